@@ -1,0 +1,1 @@
+"""Benchmarks. `python -m benchmarks NAME` calls `run()` in the module of that name."""

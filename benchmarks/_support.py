@@ -1,0 +1,36 @@
+"""What benchmarks share: the reference data, and a stopwatch."""
+
+import os
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from feeders.errors import InputError
+
+
+def reference(*parts: str) -> Path:
+    """A path inside the reference data."""
+    root = os.environ.get("GRIDCAST_REFERENCE_DATA")
+    if not root:
+        raise InputError("set GRIDCAST_REFERENCE_DATA; docs/benchmarks.md says what it must hold")
+    path = Path(root, *parts)
+    if not path.exists():
+        raise InputError(f"{path}: not found in the reference data")
+    return path
+
+
+def market_files(region: str, first_year: int, last_year: int) -> list[Path]:
+    """AEMO's monthly price-and-demand files for those years."""
+    files = sorted(reference("aemo", "price_and_demand").glob(f"PRICE_AND_DEMAND_*_{region}.csv"))
+    return [file for file in files if first_year <= int(file.stem.split("_")[3][:4]) <= last_year]
+
+
+def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """The shortest of several timings, after one run to warm up."""
+    work()
+    timings = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        timings.append(time.perf_counter() - started)
+    return min(timings)

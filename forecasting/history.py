@@ -1,0 +1,159 @@
+"""What a forecaster may know: one series up to an origin, and the inputs that go with it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from datetime import timedelta
+from functools import cached_property
+from typing import Literal, get_args
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from feeders.clock import Duration, Time, format_duration, parse_duration, parse_time
+from feeders.errors import InputError
+from forecasting.place import Place
+
+Floats = NDArray[np.float64]
+Kind = Literal["price", "load", "pv", "other"]
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Everything known at `origin`, the end of the last interval of `target`.
+
+    Attributes:
+        target: the series to forecast, on a regular time-zone-aware index of interval starts.
+            Gaps are NaN.
+        kind: what the series measures. PV is forecast against a clear sky and is zero at night.
+        observed: other series that are known once their interval has ended, such as demand.
+        known_ahead: inputs that are published in advance; they reach past the origin.
+        issued: someone else's forecasts of the target, in columns `issued`, `time` (the start
+            of the interval) and `value`.
+        place: the calendar, and the position of the sun.
+    """
+
+    target: pd.Series
+    kind: Kind = "other"
+    observed: pd.DataFrame | None = None
+    known_ahead: pd.DataFrame | None = None
+    issued: pd.DataFrame | None = None
+    place: Place = field(default_factory=Place)
+
+    def __post_init__(self) -> None:
+        if self.kind not in get_args(Kind):
+            raise InputError(f"kind must be one of {', '.join(get_args(Kind))}, not {self.kind!r}")
+        target = _regular(self.target)
+        start, step = target.index[0], _step_of(target.index)
+        object.__setattr__(self, "target", target)
+        if self.observed is not None:
+            object.__setattr__(self, "observed", _aligned(self.observed, target.index, "observed"))
+        if self.known_ahead is not None:
+            end = max(_aware(self.known_ahead.index, "known_ahead").max(), target.index[-1])
+            index = pd.date_range(start, end.tz_convert(start.tz), freq=step, unit="ns")
+            object.__setattr__(
+                self, "known_ahead", _aligned(self.known_ahead, index, "known_ahead")
+            )
+        if self.issued is not None:
+            object.__setattr__(self, "issued", _by_issue_time(self.issued))
+
+    @property
+    def name(self) -> str:
+        return str(self.target.name or "the series")
+
+    @cached_property
+    def step(self) -> pd.Timedelta:
+        return _step_of(self.target.index)
+
+    @cached_property
+    def start(self) -> pd.Timestamp:
+        return self.target.index[0]
+
+    @cached_property
+    def origin(self) -> pd.Timestamp:
+        return self.start + len(self.target) * self.step
+
+    def until(self, origin: Time, ahead: Duration | None = None) -> History:
+        """What was known at an earlier origin, with known-ahead inputs for `ahead` past it."""
+        origin = parse_time(origin)
+        count, rest = divmod(origin - self.start, self.step)
+        if rest:
+            raise InputError(
+                f"{origin.isoformat()} is not the start of a {format_duration(self.step)} "
+                f"interval of {self.name}"
+            )
+        if not 0 < count <= len(self.target):
+            raise InputError(
+                f"no forecast can start at {origin.isoformat()}: {self.name} runs from "
+                f"{self.start.isoformat()} to {self.origin.isoformat()}, and a forecast needs "
+                "history before it"
+            )
+        reach = count + (parse_duration(ahead) // self.step if ahead else 0)
+        known = object.__new__(History)  # slices of checked data need no second check
+        known.__dict__.update(
+            target=self.target.iloc[:count],
+            kind=self.kind,
+            observed=None if self.observed is None else self.observed.iloc[:count],
+            known_ahead=None if self.known_ahead is None else self.known_ahead.iloc[:reach],
+            issued=None if self.issued is None else _issued_by(self.issued, origin),
+            place=self.place,
+            step=self.step,
+            start=self.start,
+        )
+        return known
+
+
+def _aware(index: pd.Index, what: str) -> pd.DatetimeIndex:
+    if not isinstance(index, pd.DatetimeIndex) or index.tz is None:
+        raise InputError(
+            f"{what} needs a time-zone-aware DatetimeIndex; for market time, "
+            "use .tz_localize('+10:00')"
+        )
+    return index.as_unit("ns")
+
+
+def _step_of(index: pd.DatetimeIndex) -> pd.Timedelta:
+    if len(index) > 1:
+        return index[1] - index[0]
+    return pd.Timedelta(index.freq.nanos)
+
+
+def _regular(series: pd.Series) -> pd.Series:
+    """The series as floats on a gapless index: a missing row becomes NaN, so lags stay aligned."""
+    name = series.name or "the series"
+    index = _aware(series.index, str(name))
+    if len(index) < 2:
+        raise InputError(f"{name} has {len(index)} intervals; a history needs at least two")
+    moves = np.diff(index.asi8)
+    step = int(moves.min())
+    if step <= 0 or (moves % step).any():
+        raise InputError(f"{name} must be in time order on one regular step, with no time twice")
+    if timedelta(days=1) % pd.Timedelta(step):
+        raise InputError(f"{name} has a step of {pd.Timedelta(step)}, which does not divide a day")
+    if np.isinf(values := series.to_numpy(float, na_value=np.nan)).any():
+        raise InputError(f"{name} is infinite at {index[np.isinf(values)][0].isoformat()}")
+    whole = pd.date_range(index[0], index[-1], freq=pd.Timedelta(step), unit="ns")
+    return pd.Series(values, index, name=series.name).reindex(whole)
+
+
+def _aligned(frame: pd.DataFrame, index: pd.DatetimeIndex, what: str) -> pd.DataFrame:
+    frame = frame.set_axis(_aware(frame.index, what).tz_convert(index.tz)).reindex(index)
+    return pd.DataFrame(frame.to_numpy(float, na_value=np.nan), index, frame.columns.map(str))
+
+
+def _by_issue_time(issued: pd.DataFrame) -> pd.DataFrame:
+    if missing := {"issued", "time", "value"} - set(issued.columns):
+        raise InputError(f"issued forecasts lack the columns {', '.join(sorted(missing))}")
+    table = pd.DataFrame(
+        {
+            "issued": _aware(pd.Index(issued["issued"]), "issued"),
+            "time": _aware(pd.Index(issued["time"]), "time"),
+            "value": issued["value"].to_numpy(float),
+        }
+    )
+    return table.dropna().sort_values(["issued", "time"], ignore_index=True)
+
+
+def _issued_by(issued: pd.DataFrame, origin: pd.Timestamp) -> pd.DataFrame:
+    return issued.iloc[: issued["issued"].searchsorted(origin, side="right")]

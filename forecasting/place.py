@@ -1,0 +1,58 @@
+"""Where a series is measured: its wall clock, its public holidays and its sun."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+from feeders.errors import InputError
+
+# Each region's calendar is that of its capital, where most of its load is.
+_REGIONS = {
+    "NSW1": ("Australia/Sydney", "AU-NSW"),
+    "QLD1": ("Australia/Brisbane", "AU-QLD"),
+    "SA1": ("Australia/Adelaide", "AU-SA"),
+    "SNOWY1": ("Australia/Sydney", "AU-NSW"),
+    "TAS1": ("Australia/Hobart", "AU-TAS"),
+    "VIC1": ("Australia/Melbourne", "AU-VIC"),
+}
+
+
+@dataclass(frozen=True)
+class Place:
+    """A location, as far as it is known.
+
+    Attributes:
+        timezone: the IANA name of the wall clock; market time if absent.
+        holidays: an ISO 3166 country with an optional subdivision, such as `AU-NSW` or `DE`.
+        latitude, longitude: degrees north and east, for the clear-sky model of PV.
+    """
+
+    timezone: str | None = None
+    holidays: str | None = None
+    latitude: float | None = None
+    longitude: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.timezone is not None:
+            try:
+                ZoneInfo(self.timezone)
+            except (KeyError, ValueError, OSError):
+                raise InputError(
+                    f"{self.timezone!r} is not a time zone; use a name such as Australia/Sydney"
+                ) from None
+        if (self.latitude is None) != (self.longitude is None):
+            raise InputError("give both latitude and longitude, or neither")
+        if not (abs(self.latitude or 0) <= 90 and abs(self.longitude or 0) <= 180):
+            raise InputError(
+                f"({self.latitude}, {self.longitude}) is not a latitude and longitude in degrees"
+            )
+
+    @classmethod
+    def of_region(cls, region: str | None) -> Place:
+        """The calendar of a NEM region such as `NSW1`; no region gives plain market time."""
+        if region is None:
+            return cls()
+        if region.upper() not in _REGIONS:
+            raise InputError(f"{region!r} is not a NEM region; choose from {', '.join(_REGIONS)}")
+        return cls(*_REGIONS[region.upper()])

@@ -1,0 +1,1 @@
+"""Flows, deployments, scenarios, reports and the `gridcast` command."""

@@ -1,0 +1,1 @@
+"""Subcommands, one Typer `app` a module. Heavy imports stay inside them, so help is quick."""

@@ -1,0 +1,80 @@
+"""Writing results: whole or not at all, with ISO 8601 times, and safe to open in a spreadsheet."""
+
+import errno
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from feeders.clock import MARKET_TZ
+from feeders.errors import InputError
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@contextmanager
+def staged(destination: Path) -> Iterator[Path]:
+    """A path to write in place of `destination`, which receives it only if the block succeeds.
+
+    A staged folder is merged into an existing one, so other files there are kept.
+    """
+    destination = destination.resolve()
+    nearest = next(path for path in (destination, *destination.parents) if path.exists())
+    if nearest != destination and not nearest.is_dir():
+        raise InputError(f"cannot write {destination}: {nearest} is a file, not a folder")
+    beside = nearest if nearest.is_dir() else nearest.parent
+    try:
+        scratch = Path(tempfile.mkdtemp(prefix=".gridcast-", dir=beside))
+    except OSError as error:
+        raise InputError(f"cannot write {destination}: {error.strerror}") from None
+    try:
+        yield scratch / "result"
+        _move(scratch / "result", destination)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _move(source: Path, destination: Path) -> None:
+    if destination.exists() and source.is_dir() != destination.is_dir():
+        wanted = "folder" if source.is_dir() else "file"
+        raise FileExistsError(errno.EEXIST, f"exists, and is not a {wanted}", str(destination))
+    if destination.is_dir():
+        for child in source.iterdir():
+            _move(child, destination / child.name)
+    else:
+        destination.parent.mkdir(parents=True, exist_ok=True)
+        source.replace(destination)
+
+
+def write_csv(table: pd.DataFrame, path: Path | None) -> None:
+    """Write the columns of `table` to `path`, or to standard output without one."""
+    printable = pd.DataFrame({_as_text(name): _printable(table[name]) for name in table.columns})
+    if path is None or str(path) == "-":
+        printable.to_csv(sys.stdout, index=False, float_format="%.10g", lineterminator="\n")
+    elif path.exists() and not (path.is_file() or path.is_dir()):  # a pipe or a device
+        printable.to_csv(path, index=False, float_format="%.10g", lineterminator="\n")
+    else:
+        with staged(path) as draft:
+            printable.to_csv(draft, index=False, float_format="%.10g", lineterminator="\n")
+
+
+def _printable(column: pd.Series) -> object:
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        wall = column.dt.tz_convert(MARKET_TZ).dt.tz_localize(None).to_numpy()
+        text = np.char.add(np.datetime_as_string(wall, unit="s"), "+10:00")
+        return np.where(column.isna(), "", text)
+    if pd.api.types.is_float_dtype(column):
+        return column.to_numpy(float) + 0.0  # turns -0.0 into 0.0
+    if pd.api.types.is_numeric_dtype(column):
+        return column.to_numpy()
+    return column.map(_as_text).to_numpy()
+
+
+def _as_text(cell: object) -> object:
+    """A leading apostrophe stops a spreadsheet from running text as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell

@@ -1,0 +1,1 @@
+"""The one report builder, and the charts that studies put in it."""

@@ -1,0 +1,146 @@
+"""Reading scenario files, the user's own and the bundled ones."""
+
+import importlib
+import pkgutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from feeders.errors import InputError
+from pipelines import studies
+from pipelines.study import Scenario, Study
+
+LARGEST_FILE_BYTES = 2**20
+DEEPEST_NESTING = 32
+
+# A wheel carries data/ inside this package; in a checkout it lies beside it.
+_HERE = Path(__file__).parent
+DATA = _HERE / "data" if (_HERE / "data").is_dir() else _HERE.parent / "data"
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def bundled_names() -> list[str]:
+    return sorted(path.stem for path in (DATA / "scenarios").glob("*.yaml"))
+
+
+def find_scenario(name: str | Path) -> Path:
+    """The file that a path or a bundled name stands for."""
+    if Path(name).is_file():
+        return Path(name)
+    if str(name) in bundled_names():
+        return DATA / "scenarios" / f"{name}.yaml"
+    raise InputError(
+        f"{name}: no such scenario file; the bundled scenarios are {', '.join(bundled_names())}"
+    )
+
+
+def study_of(kind: object) -> Study[Any]:
+    """The study that runs scenarios of this kind."""
+    kinds = [module.name.replace("_", "-") for module in pkgutil.iter_modules(studies.__path__)]
+    if kind not in kinds:
+        raise InputError(f"kind must be one of {', '.join(kinds)}, not {kind!r}")
+    study: Study[Any] = importlib.import_module(
+        f"{studies.__name__}.{str(kind).replace('-', '_')}"
+    ).STUDY
+    return study
+
+
+def load_scenario(name: str | Path, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and check a scenario. `changes` replaces settings, named as in `battery.power_kw`."""
+    path = find_scenario(name)
+    settings = changed(read_yaml(path), changes or {})
+    try:
+        study = study_of(settings.get("kind"))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    scenario: Scenario = validated(study.scenario, settings, path)
+    return scenario
+
+
+def changed(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of nested settings, with those that `changes` names by dotted key replaced."""
+    result = dict(settings)
+    for dotted, value in changes.items():
+        key, _, rest = dotted.partition(".")
+        inner = result.get(key) or {}
+        if rest and not isinstance(inner, Mapping):
+            raise InputError(f"cannot set {dotted}: {key} has no settings inside it")
+        result[key] = changed(inner, {rest: value}) if rest else value
+    return result
+
+
+def validated(model: type[Model], settings: Mapping[str, Any], path: Path) -> Model:
+    """Check the settings of the file at `path`; what is wrong becomes one message."""
+    try:
+        return model.model_validate(settings, context={"folder": path.resolve().parent})
+    except ValidationError as error:
+        raise InputError(f"{path}: {explained(error)}") from None
+
+
+def explained(error: ValidationError) -> str:
+    """Pydantic's findings on one line, each after the key that it concerns."""
+    findings = []
+    for finding in error.errors():
+        cause = finding["msg"].removeprefix("Value error, ")
+        if finding["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
+            cause = "unknown key"
+        key = ".".join(map(str, finding["loc"]))
+        findings.append(f"{key}: {cause}" if key else cause)
+    return "; ".join(findings)
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    """The mapping in a YAML file, within the limits on size and nesting."""
+    if path.stat().st_size > LARGEST_FILE_BYTES:
+        raise InputError(f"{path}: a settings file may be 1 MiB at most")
+    content = path.read_bytes()
+    try:
+        _check_structure(content)
+        settings = yaml.load(content, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{path}{line}: {error.problem}") from None
+    except yaml.YAMLError:
+        raise InputError(f"{path}: not a text file in UTF-8 or UTF-16") from None
+    if not isinstance(settings, dict):
+        raise InputError(f"{path}: expected settings, one `key: value` a line")
+    return settings
+
+
+def _check_structure(content: bytes) -> None:
+    depth = 0
+    for event in yaml.parse(content, yaml.SafeLoader):
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if depth > DEEPEST_NESTING:
+            raise _refusal(f"settings may nest {DEEPEST_NESTING} deep at most", event)
+        if isinstance(event, yaml.AliasEvent):  # aliases can make a small file unfold without end
+            raise _refusal("aliases (*name) are not supported; write the value out", event)
+
+
+def _refusal(problem: str, place: Any) -> yaml.MarkedYAMLError:
+    return yaml.MarkedYAMLError(problem=problem, problem_mark=place.start_mark)
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a repeated key, and leaves dates and clock times as text for the models to read."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise _refusal(f"{key.value} is set twice", key)
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+    def whole_number(self, node: yaml.ScalarNode) -> int | str:
+        """YAML 1.1 would read 14:00 as 840, in base 60."""
+        return str(node.value) if ":" in node.value else self.construct_yaml_int(node)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.whole_number)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)

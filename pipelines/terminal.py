@@ -1,0 +1,45 @@
+"""What the commands show: notices and progress on standard error, tables on standard output."""
+
+from collections.abc import Iterable, Mapping
+from typing import TypeVar
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.progress import track
+from rich.table import Table
+from rich.text import Text
+
+from pipelines.reports.formats import formatted
+
+Item = TypeVar("Item")
+
+
+def notice(message: str) -> None:
+    """Tell the user something, apart from the command's output."""
+    Console(stderr=True).print(Text(message), soft_wrap=True)
+
+
+def progress(items: Iterable[Item], description: str = "Working") -> Iterable[Item]:
+    """`items`, with a progress bar when standard error is a terminal."""
+    console = Console(stderr=True)
+    return track(
+        items, description, console=console, transient=True, disable=not console.is_terminal
+    )
+
+
+def show_table(
+    table: pd.DataFrame,
+    title: str | None = None,
+    formats: Mapping[str, str] | None = None,
+    stderr: bool = False,
+) -> None:
+    """Print the columns of `table`; `formats` holds a format specification for any of them."""
+    shown = Table(title=Text(title) if title else None, title_justify="left", box=box.SIMPLE_HEAD)
+    for name in table.columns:
+        numeric = pd.api.types.is_numeric_dtype(table[name])
+        shown.add_column(Text(str(name)), justify="right" if numeric else "left", overflow="fold")
+    for row in formatted(table, formats):
+        shown.add_row(*map(Text, row))
+    console = Console(stderr=stderr)
+    (console if console.is_terminal else Console(stderr=stderr, width=160)).print(shown)
