@@ -76,16 +76,16 @@ class History:
 
     def until(self, origin: Time, ahead: Duration | None = None) -> History:
         """What was known at an earlier origin, with known-ahead inputs for `ahead` past it."""
-        origin = parse_time(origin)
-        count, rest = divmod(origin - self.start, self.step)
+        cut = parse_time(origin)
+        count, rest = divmod(cut - self.start, self.step)
         if rest:
             raise InputError(
-                f"{origin.isoformat()} is not the start of a {format_duration(self.step)} "
+                f"{cut.isoformat()} is not the start of a {format_duration(self.step)} "
                 f"interval of {self.name}"
             )
         if not 0 < count <= len(self.target):
             raise InputError(
-                f"no forecast can start at {origin.isoformat()}: {self.name} runs from "
+                f"no forecast can start at {cut.isoformat()}: {self.name} runs from "
                 f"{self.start.isoformat()} to {self.origin.isoformat()}, and a forecast needs "
                 "history before it"
             )
@@ -96,7 +96,7 @@ class History:
             kind=self.kind,
             observed=None if self.observed is None else self.observed.iloc[:count],
             known_ahead=None if self.known_ahead is None else self.known_ahead.iloc[:reach],
-            issued=None if self.issued is None else _issued_by(self.issued, origin),
+            issued=None if self.issued is None else _issued_by(self.issued, cut),
             place=self.place,
             step=self.step,
             start=self.start,
