@@ -1,0 +1,256 @@
+"""What was read: named series on a regular index of interval starts, in market time."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from feeders.clock import Duration, parse_duration
+from feeders.errors import InputError
+from feeders.resampling import (
+    Resampled,
+    lengths,
+    natural_step,
+    resample,
+    resample_issued,
+    without_covered,
+)
+from feeders.track import (
+    Track,
+    join,
+    plain,
+    show_count,
+    show_length,
+    show_names,
+    show_time,
+    upsert,
+)
+from feeders.units import STANDARD_UNITS, scale
+
+UNNAMED = "value"
+"""The name of a column whose header does not say what it measures."""
+
+
+class Dataset:
+    """Observations, and AEMO's forecasts of them, from any number of files.
+
+    Attributes:
+        notes: what the user should be told. Taking a series can add to them (its gaps, the step
+            used), so show them last.
+        synthetic: whether the values are made up.
+    """
+
+    def __init__(
+        self, tracks: Iterable[Track], notes: Iterable[str] = (), synthetic: bool = False
+    ) -> None:
+        self.notes = list(dict.fromkeys(notes))
+        self.synthetic = synthetic
+        groups = defaultdict(list)
+        for track in tracks:
+            if len(track.start):
+                groups[track.key].append(track)
+        self.tracks = [self._merged(group) for group in groups.values()]
+
+    def __repr__(self) -> str:
+        label = "synthetic " if self.synthetic else ""
+        return f"<{label}Dataset of {show_names(self.names) or 'no observations'}>"
+
+    def __contains__(self, name: object) -> bool:
+        """Whether the files say that they hold `name`; an unnamed column does not count."""
+        return isinstance(name, str) and bool(self._matching(name))
+
+    @property
+    def names(self) -> list[str]:
+        """The series that have observations."""
+        return list(dict.fromkeys(track.name for track in self.tracks if track.issued is None))
+
+    @property
+    def regions(self) -> list[str]:
+        return sorted({track.region for track in self.tracks} - {""})
+
+    @property
+    def region(self) -> str | None:
+        """The market region, if the files name exactly one."""
+        return self.regions[0] if len(self.regions) == 1 else None
+
+    @property
+    def sites(self) -> list[str]:
+        """The meters or homes that the files name."""
+        return list(dict.fromkeys(track.site for track in self.tracks if track.site))
+
+    def for_site(self, site: str) -> Dataset:
+        """One site's series, with those that belong to no site, such as prices."""
+        wanted = [known for known in self.sites if plain(known) == plain(str(site))]
+        if not wanted:
+            held = f"the sites are {show_names(self.sites)}" if self.sites else "none is named"
+            raise InputError(f"{self._where}: there is no site {site!r}; {held}")
+        return self._only(track for track in self.tracks if track.site in ("", *wanted))
+
+    def for_region(self, region: str) -> Dataset:
+        """One region's series, with those that belong to no region."""
+        if self.regions and region not in self.regions:
+            raise InputError(
+                f"{self._where}: there is no data for {region}, only {', '.join(self.regions)}"
+            )
+        return self._only(track for track in self.tracks if track.region in ("", region))
+
+    def unit(self, name: str) -> str:
+        """The unit of `series(name)`; empty if the file does not give one."""
+        return self._track(name).unit
+
+    def step(self, name: str) -> pd.Timedelta:
+        """The step of `series(name)`: where resolutions are mixed, the coarsest."""
+        return pd.Timedelta(seconds=natural_step(self._track(name)))
+
+    def series(self, name: str, step: Duration | None = None, delayed: bool = False) -> pd.Series:
+        """A series by its standard name or its column's, with NaN in the gaps.
+
+        A coarser `step` gives means. A finer one repeats each value over its interval, which shows
+        it before the interval has ended, and `notes` then says so. With `delayed`, such a value
+        appears only in the last step of its interval and holds until the next: use that for the
+        inputs of a forecast.
+        """
+        track = self._track(name)
+        seconds = natural_step(track) if step is None else _seconds(step)
+        resampled = resample(track, seconds, delayed)
+        self._explain(track, resampled, delayed)
+        return resampled.series(track.name)
+
+    def frame(
+        self, names: Iterable[str], step: Duration | None = None, delayed: bool = False
+    ) -> pd.DataFrame:
+        """Several series joined on time, under the names given; by default on the coarsest step."""
+        tracks = {name: self._track(name) for name in names}
+        if not tracks:
+            raise InputError("name at least one series")
+        unnamed = [name for name in tracks if name not in self and plain(name) in STANDARD_UNITS]
+        if len(unnamed) > 1:
+            raise InputError(f"{self._where}: one column cannot be both {' and '.join(unnamed)}")
+        if step is None:
+            step = pd.Timedelta(seconds=math.lcm(*map(natural_step, tracks.values())))
+        columns = {name: self.series(name, step, delayed) for name in tracks}
+        first = min(column.index[0] for column in columns.values())
+        last = max(column.index[-1] for column in columns.values())
+        index = pd.date_range(first, last, freq=parse_duration(step), unit="ns", name="time")
+        if any((column.index[0] - first) % parse_duration(step) for column in columns.values()):
+            raise InputError(
+                f"{self._where}: the intervals of {show_names(columns)} do not line up; "
+                "choose a finer --step"
+            )
+        return pd.DataFrame({name: column.reindex(index) for name, column in columns.items()})
+
+    def issued(self, name: str, step: Duration | None = None) -> pd.DataFrame | None:
+        """AEMO's forecasts of a series, in columns `issued`, `time` and `value`; None if none."""
+        if name in self:
+            name = self._track(name).name
+        forecasts = self._matching(name, forecasts=True)
+        if not forecasts:
+            return None
+        track = self._the_one(name, forecasts)
+        if step is None:
+            step = self.step(name) if name in self else pd.Timedelta(seconds=natural_step(track))
+        return resample_issued(track, _seconds(step))
+
+    @property
+    def _where(self) -> str:
+        return show_names(dict.fromkeys(track.source for track in self.tracks), 2) or "the data"
+
+    def _note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+
+    def _only(self, tracks: Iterable[Track]) -> Dataset:
+        part = Dataset((), synthetic=self.synthetic)
+        part.tracks, part.notes = list(tracks), self.notes  # shared, so no note is lost
+        return part
+
+    def _merged(self, tracks: list[Track]) -> Track:
+        units = {track.unit: track.source for track in tracks if track.unit}
+        if len(units) > 1:
+            listed = " but ".join(f"{unit} in {source}" for unit, source in units.items())
+            raise InputError(f"{tracks[0].name} is in {listed}; read them apart")
+        track, disputed = upsert(join(tracks))
+        if len(disputed):
+            self._note(
+                f"{_title(track)}: {show_count(len(disputed), 'interval')} given more than once "
+                f"with different values, first at {show_time(disputed[0])}; the last read is used"
+            )
+        return without_covered(track) if track.issued is None else track
+
+    def _matching(self, name: str, forecasts: bool = False) -> list[Track]:
+        wanted = plain(name)
+        tracks = [track for track in self.tracks if (track.issued is not None) == forecasts]
+        return (
+            [track for track in tracks if plain(track.name) == wanted]
+            or [track for track in tracks if wanted in map(plain, track.aliases)]
+            or [track for track in tracks if track.name == wanted.replace("_", "-")]
+        )
+
+    def _track(self, name: str) -> Track:
+        if found := self._matching(name):
+            return self._the_one(name, found)
+        if plain(name) in STANDARD_UNITS and (found := self._matching(UNNAMED)):
+            track, unit = self._the_one(name, found), STANDARD_UNITS[plain(name)]
+            factor = scale(track.unit, unit, f"{track.source}: the value column")
+            return replace(track, name=plain(name), unit=unit, value=track.value * factor)
+        if self._matching(name, forecasts=True):
+            raise InputError(f"{self._where}: there are forecasts of {name}, but no observations")
+        hint = f". If one of them is {name}, set --column {name}=NAME"
+        unknown = plain(name) in STANDARD_UNITS and set(self.names) - set(STANDARD_UNITS)
+        raise InputError(
+            f"{self._where}: there is no series {name!r}; there is "
+            f"{show_names(self.names) or 'no observation'}{hint if unknown else ''}"
+        )
+
+    def _the_one(self, name: str, tracks: list[Track]) -> Track:
+        if len(tracks) == 1:
+            return tracks[0]
+        for option, choices in (
+            ("--region", [track.region for track in tracks if track.region]),
+            ("--site", [track.site for track in tracks if track.site]),
+            ("--target", [track.name for track in tracks]),
+        ):
+            if len(distinct := dict.fromkeys(choices)) > 1:
+                raise InputError(
+                    f"{self._where}: {name!r} could be any of {show_names(distinct)}; "
+                    f"choose one with {option}"
+                )
+        sources = show_names(track.source for track in tracks)
+        raise InputError(f"{sources}: each holds a different {name}; read them apart")
+
+    def _explain(self, track: Track, resampled: Resampled, delayed: bool) -> None:
+        title, step = _title(track), show_length(resampled.step)
+        if len(mixed := lengths(track)) > 1:
+            spelled = " and ".join(map(show_length, mixed))
+            self._note(f"{title}: the files mix {spelled} intervals; the step used is {step}")
+        if (longer := track.seconds > resampled.step).any() and not delayed:
+            self._note(
+                f"{title}: up to {show_time((track.start + track.seconds)[longer].max())}, "
+                f"{show_length(mixed[-1])} values are repeated on a {step} step, so each shows "
+                "before its interval has ended; forecasts scored there look better than they are"
+            )
+        if resampled.incomplete:
+            self._note(
+                f"{title}: in {show_count(resampled.incomplete, f'{step} interval')} some readings "
+                "are missing; the mean of the others is used"
+            )
+        if len(missing := np.flatnonzero(np.isnan(resampled.values))):
+            gaps = 1 + int((np.diff(missing) > 1).sum())
+            first = show_time(resampled.first + missing[0] * resampled.step)
+            self._note(
+                f"{title}: {show_count(len(missing), f'{step} interval')} missing in "
+                f"{show_count(gaps, 'gap')}, the first at {first}"
+            )
+
+
+def _seconds(step: Duration) -> int:
+    return int(parse_duration(step).total_seconds())
+
+
+def _title(track: Track) -> str:
+    return f"{track.name} of {track.site}" if track.site else track.name

@@ -1,0 +1,56 @@
+"""The standard series, and the units that files give them in."""
+
+from feeders.errors import InputError
+
+STANDARD_UNITS = {
+    "price": "$/MWh",
+    "demand": "MW",
+    "rooftop-pv": "MW",
+    "load": "kW",
+    "pv": "kW",
+    "import": "kW",
+    "export": "kW",
+}
+
+# Each unit's quantity, and its size in W, Wh or $/MWh.
+_UNITS = {
+    "W": ("power", 1.0),
+    "kW": ("power", 1e3),
+    "MW": ("power", 1e6),
+    "GW": ("power", 1e9),
+    "Wh": ("energy", 1.0),
+    "kWh": ("energy", 1e3),
+    "MWh": ("energy", 1e6),
+    "GWh": ("energy", 1e9),
+    "$/MWh": ("price", 1.0),
+    "c/kWh": ("price", 10.0),
+    "$/kWh": ("price", 1e3),
+}
+_BY_SPELLING = {unit.lower(): unit for unit in _UNITS} | {"watts": "W", "watt": "W"}
+
+
+def known_unit(text: str) -> str | None:
+    """The usual spelling of a unit, or None if it is not one of ours."""
+    spelling = text.lower().replace(" ", "").replace("aud", "$").replace("¢", "c")
+    return _BY_SPELLING.get(spelling.replace("cents", "c"))
+
+
+def parse_unit(text: str) -> str:
+    """The usual spelling of a unit that a user named."""
+    if unit := known_unit(text):
+        return unit
+    raise InputError(f"{text!r} is not a unit; choose from {', '.join(_UNITS)}")
+
+
+def quantity(unit: str) -> str | None:
+    """`power`, `energy` or `price`; None for any other unit."""
+    return _UNITS[unit][0] if unit in _UNITS else None
+
+
+def scale(unit: str, wanted: str, what: str) -> float:
+    """The factor from `unit` to `wanted`. Energy becomes power once divided by its hours."""
+    if unit == wanted or not unit:
+        return 1.0
+    if unit not in _UNITS or (quantity(unit) == "price") != (quantity(wanted) == "price"):
+        raise InputError(f"{what} is in {unit}, which cannot be turned into {wanted}")
+    return _UNITS[unit][1] / _UNITS[wanted][1]
