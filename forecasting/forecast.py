@@ -6,52 +6,97 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import cholesky, toeplitz
 from scipy.special import ndtr
 
+from feeders.errors import InputError
 from forecasting.history import Floats
 
-LEVELS = np.array(
-    [0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99]
-)
-"""The probabilities at which every forecast states its quantiles."""
-MEDIAN = len(LEVELS) // 2
+_LOWER = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4]
+LEVELS = np.round([*_LOWER, 0.5, *(1 - level for level in reversed(_LOWER))], 4)
+"""The probabilities at which forecasts hold quantiles: dense in the tails, where spikes live."""
+MEDIAN = len(_LOWER)
+MASSES = np.diff([0, *(LEVELS[1:] + LEVELS[:-1]) / 2, 1])
+"""The probability that each quantile stands for."""
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """The intervals from `origin` on, one column of `quantiles` each.
+    """The intervals from `origin` on. Every array that it gives has one value for each lead.
 
     Attributes:
         quantiles: one row for each of `levels`; rows never cross.
-        mean: the expected value, which spikes can put far above the median.
+        correlation: that of the errors 0, 1, 2... steps apart, as normal scores.
     """
 
     origin: pd.Timestamp
     step: pd.Timedelta
     quantiles: Floats
-    mean: Floats
+    correlation: Floats
 
     @classmethod
     def certain(cls, origin: pd.Timestamp, step: pd.Timedelta, values: Floats) -> Forecast:
         """A forecast with no spread."""
-        return cls(origin, step, np.tile(values, (len(LEVELS), 1)), values)
+        return cls(origin, step, np.tile(values, (len(LEVELS), 1)), np.ones(len(values)))
+
+    @property
+    def levels(self) -> Floats:
+        return LEVELS.copy()
 
     @property
     def times(self) -> pd.DatetimeIndex:
-        return pd.date_range(self.origin, periods=len(self.mean), freq=self.step, name="time")
+        return pd.date_range(self.origin, periods=len(self.median), freq=self.step, name="time")
 
     @property
     def median(self) -> Floats:
         return np.asarray(self.quantiles[MEDIAN])
 
+    @property
+    def mean(self) -> Floats:
+        """The expected value, which spikes can put far above the median."""
+        return self.median + MASSES @ (self.quantiles - self.median)
+
     def quantile(self, level: float) -> Floats:
         """The value that each interval stays below with probability `level`."""
-        return np.array([np.interp(level, LEVELS, column) for column in self.quantiles.T])
+        if not 0 <= level <= 1:
+            raise InputError(f"a quantile's level lies between 0 and 1, not {level}")
+        return self._at(np.full(len(self.median), level))
+
+    def probability_above(self, threshold: float) -> Floats:
+        """The chance that each interval exceeds `threshold`: of a spike, for instance."""
+        return _share_below(-self.quantiles[::-1], -threshold)
+
+    def probability_below(self, threshold: float) -> Floats:
+        """The chance that each interval is under `threshold`: of a negative price, for zero."""
+        return _share_below(self.quantiles, threshold)
 
     def paths(self, count: int, seed: int = 0) -> Floats:
         """`count` possible futures, one a row, whose errors are correlated over time."""
-        scores = np.random.default_rng(seed).standard_normal((count, len(self.mean)))
-        for lead in range(1, len(self.mean)):
-            scores[:, lead] = 0.95 * scores[:, lead - 1] + np.sqrt(1 - 0.95**2) * scores[:, lead]
-        columns = zip(ndtr(scores).T, self.quantiles.T, strict=True)
-        return np.column_stack([np.interp(level, LEVELS, column) for level, column in columns])
+        steps = len(self.median)
+        mixing = cholesky(toeplitz(self.correlation) + 1e-8 * np.eye(steps))
+        return self._at(ndtr(np.random.default_rng(seed).standard_normal((count, steps)) @ mixing))
+
+    def to_frame(self) -> pd.DataFrame:
+        """Columns origin, time, forecast (the median), mean, q10 and q90."""
+        return pd.DataFrame({"origin": self.origin, "time": self.times, **self.columns()})
+
+    def columns(self) -> dict[str, Floats]:
+        """The numbers of `to_frame`."""
+        low, high = self.quantile(0.1), self.quantile(0.9)
+        return {"forecast": self.median, "mean": self.mean, "q10": low, "q90": high}
+
+    def _at(self, levels: Floats) -> Floats:
+        place = np.interp(levels, LEVELS, np.arange(len(LEVELS)))
+        below, leads = place.astype(np.intp), np.arange(len(self.median))
+        low = self.quantiles[below, leads]
+        high = self.quantiles[np.minimum(below + 1, len(LEVELS) - 1), leads]
+        return np.asarray(low + (place - below) * (high - low))
+
+
+def _share_below(quantiles: Floats, threshold: float) -> Floats:
+    count, leads = (quantiles < threshold).sum(axis=0), np.arange(quantiles.shape[1])
+    upper = np.clip(count, 1, len(LEVELS) - 1)
+    low, high = quantiles[upper - 1, leads], quantiles[upper, leads]
+    part = (threshold - low) / np.where(high > low, high - low, 1.0)
+    share = LEVELS[upper - 1] + part * (LEVELS[upper] - LEVELS[upper - 1])
+    return np.where(count == 0, 0.0, np.where(count == len(LEVELS), 1.0, share))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import cached_property
@@ -12,11 +13,21 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from feeders.clock import Duration, Time, format_duration, parse_duration, parse_time
+from feeders.dataset import Dataset
 from feeders.errors import InputError
 from forecasting.place import Place
 
 Floats = NDArray[np.float64]
 Kind = Literal["price", "load", "pv", "other"]
+_KINDS: dict[str, Kind] = {
+    "price": "price",
+    "demand": "load",
+    "load": "load",
+    "import": "load",
+    "pv": "pv",
+    "rooftop-pv": "pv",
+    "export": "pv",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +113,37 @@ class History:
             start=self.start,
         )
         return known
+
+
+def history_of(
+    dataset: Dataset,
+    target: str,
+    step: Duration | None = None,
+    *,
+    known_ahead: Sequence[str] = (),
+    place: Place | None = None,
+    kind: Kind | None = None,
+) -> History:
+    """The history of one series of a dataset, with all else in it that helps to forecast it.
+
+    Price comes with demand, any target with AEMO's own forecasts of it, and the calendar is that
+    of the dataset's region. The origin is the end of the target's last value.
+    """
+    series = dataset.series(target, step)
+    series = series.loc[series.first_valid_index() : series.last_valid_index()]
+    step = dataset.step(target) if step is None else step
+    target = target.strip().lower()
+    if target in (name.strip().lower() for name in known_ahead):
+        raise InputError(f"{target} is the target, so it cannot also be known ahead")
+    inputs = ["demand"] if target == "price" and "demand" in dataset else []
+    return History(
+        series,
+        kind or _KINDS.get(target, "other"),
+        observed=dataset.frame(inputs, step, delayed=True) if inputs else None,
+        known_ahead=dataset.frame(list(known_ahead), step) if known_ahead else None,
+        issued=dataset.issued(target, step),
+        place=place or Place.of_region(dataset.region),
+    )
 
 
 def _aware(index: pd.Index, what: str) -> pd.DatetimeIndex:

@@ -1,0 +1,183 @@
+"""The forecaster behind every model name: point models, weighted and calibrated as time passes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from feeders.clock import Duration, count_steps, format_duration
+from feeders.errors import InputError
+from forecasting.calibration import Calibration
+from forecasting.features import latest_features
+from forecasting.forecast import MEDIAN, Forecast
+from forecasting.history import Floats, History
+from forecasting.layout import Layout
+from forecasting.ledger import Entry, Ledger
+from forecasting.models.base import PointModel
+from forecasting.past import Past
+
+TRAINING_DAYS = 4 * 365
+TRAINING_INTERVALS = 220_000
+REHEARSAL_DAYS = 28
+_REHEARSALS = 112
+_MOST_REHEARSALS = 1500
+
+
+@dataclass(eq=False)
+class Ensemble:
+    """One or more point models, with the record of errors that weights them and sets the spread.
+
+    It learns from being used: `predict` keeps its forecast, and scores it once a later history
+    shows what happened. The first `fit` starts that record with a rehearsal, in which the members
+    are fitted without the last weeks and then forecast them.
+    """
+
+    name: str
+    members: dict[str, PointModel]
+    layout: Layout | None = None
+    fitted_at_ns: dict[str, int] = field(default_factory=dict)
+    ledgers: dict[str, Ledger] = field(default_factory=dict)
+
+    @property
+    def sees_future(self) -> bool:
+        return False
+
+    def fit(self, history: History | Sequence[History], horizon: Duration) -> Self:
+        """Learn from one history, or from many with different names, such as a street's homes."""
+        histories = [history] if isinstance(history, History) else list(history)
+        layout = Layout.shared_by(histories, horizon)
+        pasts = [self._training_past(one, layout) for one in histories]
+        origins = {one.name: one.origin.value for one in histories}
+        went_back = any(origins.get(name, at) < at for name, at in self.fitted_at_ns.items())
+        if layout != self.layout or went_back:
+            self.ledgers = {}
+            self._rehearse(pasts, layout)
+        for member in self.members.values():
+            member.fit(pasts)
+        self.layout, self.fitted_at_ns = layout, origins
+        return self
+
+    def predict(self, history: History) -> Forecast:
+        """Forecast the intervals that start at `history.origin`."""
+        past = self._checked_past(history)
+        points = np.array([member.predict(past) for member in self.members.values()])
+        entry, ledger = _entry(past, points), self._ledger(history.name)
+        calibration = ledger.calibration_for(past, entry)
+        ledger.record(entry)
+        quantiles = _quantiles(past, points, entry, calibration)
+        return Forecast(history.origin, history.step, quantiles, calibration.correlation)
+
+    def weights(self, name: str | None = None) -> pd.DataFrame:
+        """Each member's weight by lead in the latest forecast of the series called `name`."""
+        ledger = self.ledgers.get(name or next(iter(self.ledgers), ""))
+        if self.layout is None or ledger is None or ledger.calibration is None:
+            raise InputError("weights exist once the model has made a forecast of that series")
+        leads = self.layout.step * pd.RangeIndex(1, self.layout.steps + 1, name="lead")
+        return pd.DataFrame(ledger.calibration.weights.T, leads, list(self.members))
+
+    def needs(self, step: pd.Timedelta, horizon: Duration) -> pd.Timedelta:
+        """The least history that it can be fitted on."""
+        steps, per_day = count_steps(horizon, step, "the horizon"), pd.Timedelta(days=1) // step
+        return step * max(member.needs(per_day, steps) for member in self.members.values())
+
+    def _training_past(self, history: History, layout: Layout) -> Past:
+        needed = self.needs(layout.step, layout.horizon)
+        held = int(history.target.count()) * layout.step
+        if held < needed:
+            raise InputError(
+                f"too little history: the {self.name} model needs {format_duration(needed)} of "
+                f"{history.name} before {history.origin.isoformat()} to forecast "
+                f"{format_duration(layout.horizon)} ahead, and there is "
+                f"{format_duration(held) if held else 'none'}"
+            )
+        most = min(TRAINING_DAYS * (pd.Timedelta(days=1) // layout.step), TRAINING_INTERVALS)
+        return Past.of(history, layout.steps, most)
+
+    def _rehearse(self, pasts: Sequence[Past], layout: Layout) -> None:
+        needed = self.needs(layout.step, layout.horizon) // layout.step
+        count = max(min(_REHEARSALS, _MOST_REHEARSALS // len(pasts)), 1)
+        plans = [(past.history, _rehearsal_origins(past, needed, count)) for past in pasts]
+        plans = [(history, origins) for history, origins in plans if origins]
+        if not plans:
+            return
+        before = [self._training_past(history.until(at[0]), layout) for history, at in plans]
+        for member in self.members.values():
+            member.fit(before)
+        for history, origins in plans:
+            ledger = self.ledgers[history.name] = Ledger()
+            for origin in origins:
+                past = Past.of(history.until(origin, layout.horizon), layout.steps)
+                entry = _entry(past, np.array([m.predict(past) for m in self.members.values()]))
+                entry.settle(history)
+                ledger.entries.append(entry)
+
+    def _checked_past(self, history: History) -> Past:
+        if self.layout is None:
+            raise InputError(f"fit the {self.name} model before asking it for a forecast")
+        self.layout.check(history)
+        fitted_at = pd.Timestamp(max(self.fitted_at_ns.values()), tz=history.origin.tz)
+        if history.origin < fitted_at:
+            raise InputError(
+                f"the model has seen data up to {fitted_at.isoformat()}, so a forecast from "
+                f"{history.origin.isoformat()} would know its future; fit it on earlier data"
+            )
+        return Past.of(history, self.layout.steps)
+
+    def _ledger(self, name: str) -> Ledger:
+        """A series that the model was not fitted on starts from the errors made on the others."""
+        if name not in self.ledgers:
+            fitted = [self.ledgers[other] for other in self.fitted_at_ns if other in self.ledgers]
+            entries = [entry for ledger in fitted for entry in ledger.entries]
+            self.ledgers[name] = Ledger.borrowing(entries[:: len(fitted) or 1])
+        return self.ledgers[name]
+
+
+def _rehearsal_origins(past: Past, needed: int, count: int) -> list[pd.Timestamp]:
+    """Origins over the last weeks, or the last quarter of a short history, oldest first."""
+    known = np.flatnonzero(past.is_known)
+    if len(known) <= needed:
+        return []
+    room = past.end - 1 - known[needed - 1]
+    span = min(
+        max(REHEARSAL_DAYS * past.per_day, 2 * past.steps), (past.end - past.first) // 4, room
+    )
+    stride = max(span // count, 1)
+    history = past.history
+    return [history.origin - back * history.step for back in range(stride, span + 1, stride)][::-1]
+
+
+def _entry(past: Past, points: Floats) -> Entry:
+    inputs = latest_features(past)
+    envelope = past.envelope[past.end :]
+    envelope = np.where(envelope > 0, envelope, np.nan)
+    members = np.nan_to_num(inputs.scale.forward(points / envelope))
+    levels, context = inputs.levels, inputs.context
+    hints = np.broadcast_arrays(
+        1.0,
+        levels["month_high"] - levels["month_low"],
+        levels["week_high"] - levels["week_low"],
+        context["volatility_60"],
+        context["volatility_1440"],
+        np.abs(members.mean(axis=0) - levels["month"]),
+    )
+    return Entry(
+        past.history.origin.value,
+        inputs.scale,
+        envelope,
+        members.astype(np.float32),
+        np.vstack(hints).astype(np.float32),
+        np.full(past.steps, np.nan),
+    )
+
+
+def _quantiles(past: Past, points: Floats, entry: Entry, calibration: Calibration) -> Floats:
+    blend = (calibration.weights * entry.members).sum(axis=0)
+    quantiles = past.restore(entry.scale.inverse(blend + calibration.offsets(entry.hints)))
+    # Where the members agree, as a single one does, their value stands to the last digit.
+    median = np.where(np.ptp(points, axis=0) == 0, points[0], quantiles[MEDIAN])
+    quantiles[:MEDIAN] = np.minimum(quantiles[:MEDIAN], median)
+    quantiles[MEDIAN:] = np.maximum(quantiles[MEDIAN:], median)
+    quantiles[MEDIAN] = median
+    return quantiles

@@ -1,0 +1,80 @@
+"""Scores of a backtest. They use true values: no outlier is clipped here."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from forecasting.forecast import LEVELS, MASSES
+from forecasting.history import Floats, History
+from forecasting.past import fill_gaps
+from forecasting.significance import diebold_mariano, wilcoxon
+
+
+def pinball(quantile: Floats, actual: Floats, level: float | Floats) -> Floats:
+    """The loss that the true quantile at `level` minimises."""
+    miss = actual - quantile
+    return np.maximum(level * miss, (level - 1) * miss)
+
+
+def crps(quantiles: Floats, actual: Floats) -> Floats:
+    """The continuous ranked probability score: twice the pinball loss, over all levels."""
+    return 2 * MASSES @ pinball(quantiles, actual, LEVELS[:, None])
+
+
+def score(table: pd.DataFrame, history: History) -> dict[str, float]:
+    """Scores over the rows of a backtest of `history` that have an actual value.
+
+    `relative_mae` is a share of the MAE of the same time yesterday. `mape` is a percentage, and
+    leaves out actuals of zero. `pinball` is the mean over q10, the median and q90, and `coverage`
+    the share of actuals from q10 to q90.
+    """
+    table = table[table["actual"].notna()]
+    actual, median = table["actual"], table["forecast"]
+    miss = (median - actual).abs()
+    naive_mae = (same_time_yesterday(table, history) - actual).abs().mean()
+    quantiles = {0.1: table["q10"], 0.5: median, 0.9: table["q90"]}
+    losses = [pinball(values, actual, level).mean() for level, values in quantiles.items()]
+    scores = {
+        "mae": miss.mean(),
+        "rmse": np.sqrt((miss**2).mean()),
+        "mape": 100 * (miss / actual.abs())[actual != 0].mean(),
+        "relative_mae": miss.mean() / naive_mae if naive_mae > 0 else np.nan,
+        "pinball": np.mean(losses),
+        "crps": table["crps"].mean(),
+        "coverage": actual.between(table["q10"], table["q90"]).mean(),
+    }
+    return {name: float(value) for name, value in scores.items()}
+
+
+def same_time_yesterday(table: pd.DataFrame, history: History) -> Floats:
+    """What the seasonal-naive model forecasts for each row: the latest day that its origin saw."""
+    per_day = pd.Timedelta(days=1) // history.step
+    times = ((table["time"] - history.start) // history.step).to_numpy()
+    leads = ((table["time"] - table["origin"]) // history.step).to_numpy()
+    earlier = times - (leads // per_day + 1) * per_day
+    values = fill_gaps(history.target.to_numpy(), per_day)
+    return np.where(earlier >= 0, values[np.maximum(earlier, 0)], np.nan)
+
+
+def mae_by_lead(table: pd.DataFrame, history: History) -> pd.Series:
+    """The MAE at each lead, which is counted to the end of the interval."""
+    leads = (table["time"] - table["origin"] + history.step).rename("lead")
+    return (table["forecast"] - table["actual"]).abs().groupby(leads).mean()
+
+
+def leaderboard(tables: Mapping[str, pd.DataFrame], history: History) -> pd.DataFrame:
+    """Backtests on the same origins, by model name, ranked by MAE.
+
+    `p_diebold_mariano` and `p_wilcoxon` test whether the leader's absolute errors are smaller than
+    each other model's; a small value means that its lead is unlikely to be luck.
+    """
+    board = pd.DataFrame(
+        [{"model": name, **score(table, history)} for name, table in tables.items()]
+    )
+    board = board.sort_values("mae", kind="stable", ignore_index=True)
+    leader = tables[board["model"][0]]
+    others = [tables[name] for name in board["model"][1:]]
+    board["p_diebold_mariano"] = [np.nan, *(diebold_mariano(leader, other) for other in others)]
+    board["p_wilcoxon"] = [np.nan, *(wilcoxon(leader, other) for other in others)]
+    return board

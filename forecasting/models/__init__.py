@@ -1,0 +1,1 @@
+"""Point models. `forecasting.ensemble` turns one or more of them into a forecaster."""

@@ -1,0 +1,30 @@
+"""What the ensemble asks of a point model."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from forecasting.history import Floats
+from forecasting.past import Past, Positions
+
+
+class PointModel(Protocol):
+    def needs(self, per_day: int, steps: int) -> int:
+        """The fewest intervals of history that it can be fitted on."""
+
+    def fit(self, pasts: Sequence[Past]) -> None:
+        """Learn from one series, or from many that are alike."""
+
+    def predict(self, past: Past) -> Floats:
+        """One value for each lead, in the target's unit."""
+
+
+def learner_needs(per_day: int, steps: int) -> int:
+    """A day to look back on, then two days of origins whose every lead has come to pass."""
+    return max(3 * per_day, 12) + steps
+
+
+def recency(past: Past, origins: Positions, half_life_days: float) -> Floats:
+    """A column of weights that halve with age, since markets and households drift."""
+    return np.asarray(0.5 ** ((past.end - origins[:, None]) / past.per_day / half_life_days))

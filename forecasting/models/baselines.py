@@ -1,0 +1,66 @@
+"""Models that learn nothing: the yardsticks for those that do."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from forecasting.features import Features, latest_features
+from forecasting.history import Floats
+from forecasting.issued import Issued
+from forecasting.past import Past
+
+
+@dataclass
+class _Rule:
+    def needs(self, per_day: int, steps: int) -> int:
+        return per_day
+
+    def fit(self, pasts: Sequence[Past]) -> None:
+        """There is nothing to learn."""
+
+
+@dataclass
+class Persistence(_Rule):
+    """The last value, held."""
+
+    def needs(self, per_day: int, steps: int) -> int:
+        return 1
+
+    def predict(self, past: Past) -> Floats:
+        return np.full(past.steps, past.measured[np.flatnonzero(past.is_known)[-1]])
+
+
+@dataclass
+class SeasonalNaive(_Rule):
+    """The same time yesterday; beyond a day ahead, the last 24 hours again."""
+
+    def predict(self, past: Past) -> Floats:
+        return np.resize(past.measured[-past.per_day :], past.steps)
+
+
+@dataclass
+class Profile(_Rule):
+    """The typical recent day, entered from the last value."""
+
+    def predict(self, past: Past) -> Floats:
+        inputs = latest_features(past)
+        return past.restore(inputs.scale.inverse(profile_score(past, inputs))[0])
+
+
+@dataclass
+class Published(Profile):
+    """AEMO's own forecast as it stood at the origin, and the profile where it does not reach."""
+
+    def predict(self, past: Past) -> Floats:
+        origin = np.array([past.end])
+        published = Issued(past, origin).at(origin, np.arange(past.steps))
+        return np.where(np.isnan(published), super().predict(past), published)
+
+
+def profile_score(past: Past, inputs: Features) -> Floats:
+    """The mean of the week's and the like days' profiles, plus today's anomaly as it fades."""
+    usual = (inputs.levels["week"] + inputs.levels["like_days"]) / 2
+    anomaly = (inputs.signals["above_week"] + inputs.signals["above_like_days"]) / 2
+    hours = inputs.leads * 24 / past.per_day
+    return np.asarray(usual + anomaly * np.exp(-hours / 3))

@@ -1,0 +1,60 @@
+"""The paper's own procedures, which refit at every origin: Algorithm 3, and its plain ELM."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from forecasting.history import Floats
+from forecasting.past import Past
+from forecasting.rippr.elm import ELMRegressor
+from forecasting.rippr.preprocessing import Scaler
+from forecasting.rippr.settings import RipprSettings
+from forecasting.rippr.vmd import vmd
+
+WINDOW = 1440
+LAGS = 24
+
+
+@dataclass
+class PlainElm:
+    """One ELM on the last 24 values, trained on the last 1,440."""
+
+    settings: RipprSettings = field(default_factory=RipprSettings)
+
+    def needs(self, per_day: int, steps: int) -> int:
+        return 4 * LAGS + steps
+
+    def fit(self, pasts: Sequence[Past]) -> None:
+        """All the learning happens at the origin."""
+
+    def predict(self, past: Past) -> Floats:
+        window = past.values[past.first :][-max(WINDOW, 2 * (LAGS + past.steps)) :]
+        scaler = Scaler.fit(window)
+        total = np.zeros(past.steps)
+        for part in self._parts(scaler.scale(window)):
+            machine = fit_on_lags(part, past.steps, self.settings)
+            total += machine.outputs(part[None, -LAGS:])[0]
+        return past.restore(scaler.unscale(total))
+
+    def _parts(self, scaled: Floats) -> Floats:
+        return scaled[None]
+
+
+@dataclass
+class RipprPaper(PlainElm):
+    """Algorithm 3 as printed: decompose the window once, and train an ELM along each mode.
+
+    It trains on the smooth middle of each mode and predicts from the distorted end.
+    """
+
+    def _parts(self, scaled: Floats) -> Floats:
+        return vmd(scaled, self.settings.modes, self.settings.alpha, tolerance=1e-6).modes
+
+
+def fit_on_lags(series: Floats, steps: int, settings: RipprSettings) -> ELMRegressor:
+    """An ELM from each run of 24 values to the `steps` that follow it."""
+    samples = sliding_window_view(series, LAGS + steps)
+    machine = ELMRegressor(settings.hidden_nodes, random_state=settings.seed)
+    return machine.fit(samples[:, :LAGS], samples[:, LAGS:])

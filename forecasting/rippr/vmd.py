@@ -1,0 +1,177 @@
+"""Variational mode decomposition (Dragomiretskiy and Zosso, doi:10.1109/TSP.2013.2288675).
+
+Each sweep updates every mode's spectrum and centre frequency in turn:
+
+    u_k(w) = (f(w) - sum of the other modes) / (1 + alpha (w - w_k)^2)
+    w_k    = the mean of w, weighted by |u_k(w)|^2
+
+The filter has `alpha` where the papers print `2 alpha`, as in vmdpy, and the dual step is zero,
+as in RIPPR. Every update multiplies by a real number, so a mode keeps the signal's phase at each
+frequency, and the sweeps need only the magnitudes of half the spectrum.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike, NDArray
+from scipy import fft
+
+from feeders.errors import InputError
+from forecasting.history import Floats
+
+_SAMPLES_PER_BATCH = 2**16
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """Modes, one a row, which with the residual add up to the signal.
+
+    Attributes:
+        centres: each mode's centre frequency, in cycles per sample.
+    """
+
+    modes: Floats
+    residual: Floats
+    centres: Floats
+    iterations: int
+
+
+def vmd(
+    signal: ArrayLike,
+    modes: int = 8,
+    alpha: float = 1500.0,
+    *,
+    mirror: bool = False,
+    centres: ArrayLike | None = None,
+    tolerance: float = 1e-14,
+    max_iterations: int = 500,
+) -> Decomposition:
+    """Split a signal of any length into narrow-band modes.
+
+    Args:
+        alpha: the higher, the narrower each mode.
+        mirror: extend the signal by its reflection first, as standard VMD does. RIPPR does not,
+            because a reflection asserts that the future replays the past backwards.
+        centres: a warm start, such as the centres of the previous window. Without it they start
+            evenly spread.
+        tolerance: stop once the modes' squared relative changes in a sweep add up to less.
+    """
+    samples = np.asarray(signal, dtype=float)
+    if samples.ndim != 1 or len(samples) < 2 or not np.isfinite(samples).all():
+        raise InputError("VMD needs a one-dimensional signal of two or more finite values")
+    if modes < 1 or not 0 < alpha < np.inf or max_iterations < 1:
+        raise InputError("VMD needs at least one mode, one iteration and a positive alpha")
+    start = np.arange(modes) / (2 * modes) if centres is None else np.array(centres, dtype=float)
+    if start.shape != (modes,) or not ((start >= 0) & (start <= 0.5)).all():
+        raise InputError(f"a warm start needs {modes} centres between 0 and 0.5 cycles per sample")
+
+    lead = len(samples) // 2 if mirror else 0
+    extended = np.pad(samples, (lead, len(samples) - lead), "symmetric") if mirror else samples
+    spectra, found, iterations = _mode_spectra(
+        extended[None], start, centres is not None, alpha, tolerance, max_iterations
+    )
+    if mirror:
+        # A mirrored signal has nothing at the Nyquist frequency. Standard VMD copies the bin
+        # below into it, and so must we to give the same modes.
+        spectra[..., -1] = spectra[..., -2]
+    parts = fft.irfft(spectra[0], len(extended))[:, lead : lead + len(samples)]
+    return Decomposition(parts, samples - parts.sum(axis=0), found[0], int(iterations[0]))
+
+
+def window_ends(
+    series: Floats,
+    ends: NDArray[np.intp],
+    window: int,
+    keep: int,
+    centres: Floats,
+    alpha: float,
+    tolerance: float = 1e-4,
+    max_iterations: int = 20,
+) -> Floats:
+    """Decompose `series[end - window : end]` for each end, across threads, without the mirror.
+
+    Every window starts from the same `centres`, so its result depends on no other window.
+    Returns the last `keep` values of each mode and of the residual: (ends, modes + 1, keep).
+    """
+    windows = sliding_window_view(series, window)
+
+    def decompose(batch: NDArray[np.intp]) -> Floats:
+        signals = windows[batch - window]
+        spectra, _, _ = _mode_spectra(signals, centres, True, alpha, tolerance, max_iterations)
+        tails = fft.irfft(spectra, window)[..., -keep:]
+        residual = signals[:, -keep:] - tails.sum(axis=1)
+        return np.concatenate([tails, residual[:, None]], axis=1)
+
+    size = max(_SAMPLES_PER_BATCH // window, 1)
+    if len(ends) <= size:
+        return decompose(ends)
+    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
+        batches = (ends[first : first + size] for first in range(0, len(ends), size))
+        return np.concatenate(list(pool.map(decompose, batches)))
+
+
+def _mode_spectra(
+    signals: Floats, start: Floats, warm: bool, alpha: float, tolerance: float, max_iterations: int
+) -> tuple[NDArray[np.complex128], Floats, NDArray[np.int64]]:
+    spectra = fft.rfft(signals)
+    magnitudes = np.abs(spectra)
+    # Scaling to a peak of one keeps the squares of huge and tiny signals finite.
+    peaks = magnitudes.max(axis=1, keepdims=True)
+    scaled = np.divide(magnitudes, peaks, out=np.zeros_like(magnitudes), where=peaks > 0)
+    frequencies = fft.rfftfreq(signals.shape[1])
+    if warm:
+        amplitudes = scaled[:, None] * _settled_shares(frequencies, start, alpha)
+    else:
+        amplitudes = np.zeros((len(signals), len(start), len(frequencies)))
+    centres = np.tile(start, (len(signals), 1))
+    iterations = np.zeros(len(signals), np.int64)
+    residuals = scaled - amplitudes.sum(axis=1)
+    _sweep(
+        amplitudes, residuals, centres, iterations, frequencies,
+        float(alpha), float(tolerance), int(max_iterations),
+    )  # fmt: skip
+    phases = np.divide(spectra, scaled, out=np.zeros_like(spectra), where=scaled > 0)
+    return amplitudes * phases[:, None], centres, iterations
+
+
+def _settled_shares(frequencies: Floats, centres: Floats, alpha: float) -> Floats:
+    """Each mode's share of each frequency where the sweeps would end if the centres stood still."""
+    pull = 1 / (alpha * (frequencies - centres[:, None]) ** 2 + 1e-30)
+    return np.asarray(pull / (1 + pull.sum(axis=0)))
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _sweep(
+    amplitudes: Floats,
+    residuals: Floats,
+    centres: Floats,
+    iterations: NDArray[np.int64],
+    frequencies: Floats,
+    alpha: float,
+    tolerance: float,
+    max_iterations: int,
+) -> None:
+    """Iterate each signal's modes, residual and centres in place."""
+    for signal in range(len(amplitudes)):
+        residual = residuals[signal]
+        for _ in range(max_iterations):
+            change = 0.0
+            for k in range(amplitudes.shape[1]):
+                mode, centre = amplitudes[signal, k], centres[signal, k]
+                energy = moment = moved = 0.0
+                for i in range(len(frequencies)):
+                    unexplained = residual[i] + mode[i]
+                    updated = unexplained / (1 + alpha * (frequencies[i] - centre) ** 2)
+                    moved += (updated - mode[i]) ** 2
+                    energy += updated**2
+                    moment += updated**2 * frequencies[i]
+                    mode[i], residual[i] = updated, unexplained - updated
+                if energy > 1e-24:  # an empty mode has no centre to find
+                    centres[signal, k] = moment / energy
+                    change += moved / energy
+            iterations[signal] += 1
+            if change < tolerance:
+                break
