@@ -1,0 +1,175 @@
+"""Devices: each one's parameters, and the constraints that it adds to a programme."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from dispatch.parameters import Efficiency, NonNegative, Parameters, Positive, Share
+from dispatch.physics import StorePhysics, retention
+from dispatch.solver import Linear, Problem
+from forecasting.history import Floats
+
+BelowOne = Annotated[float, Field(ge=0, lt=1)]
+
+
+@dataclass(frozen=True)
+class StoreVariables:
+    """A store in a programme. `energy_kwh` is at the end of each step."""
+
+    charge_kw: Linear
+    discharge_kw: Linear
+    energy_kwh: Linear
+
+    @property
+    def power_kw(self) -> Linear:
+        return self.charge_kw - self.discharge_kw
+
+
+class Store(Parameters):
+    """Anything that holds energy.
+
+    Attributes:
+        power_kw: the limit at the terminals, both ways unless `discharge_power_kw` is set.
+        capacity_kwh: usable energy, the reserve included.
+        efficiency: one way; `charge_efficiency` and `discharge_efficiency` replace it.
+        self_discharge_per_day: the share of the energy above the reserve that a day loses.
+        wear_cost_per_kwh: the cost of each kWh delivered.
+        reserve_soc: the share of the capacity that is never discharged.
+    """
+
+    power_kw: Positive
+    capacity_kwh: Positive
+    efficiency: Efficiency = 0.95
+    discharge_power_kw: NonNegative | None = None
+    charge_efficiency: Efficiency | None = None
+    discharge_efficiency: Efficiency | None = None
+    self_discharge_per_day: BelowOne = 0.0
+    wear_cost_per_kwh: NonNegative = 0.0
+    reserve_soc: BelowOne = 0.0
+    initial_soc: Share = 0.5
+
+    @property
+    def initial_kwh(self) -> float:
+        return self.initial_soc * self.capacity_kwh
+
+    @property
+    def physics(self) -> StorePhysics:
+        """The numbers that the functions of `dispatch.physics` take."""
+        return StorePhysics(
+            self.capacity_kwh,
+            self.reserve_soc * self.capacity_kwh,
+            self.power_kw,
+            self.power_kw if self.discharge_power_kw is None else self.discharge_power_kw,
+            float(self.charge_efficiency or self.efficiency),
+            float(self.discharge_efficiency or self.efficiency),
+            -math.log1p(-self.self_discharge_per_day) / 24,
+            self.wear_cost_per_kwh,
+        )
+
+    def add_to(
+        self,
+        problem: Problem,
+        hours: Floats,
+        energy_kwh: float | None = None,
+        available: ArrayLike = 1.0,
+        tempted: ArrayLike = False,
+    ) -> StoreVariables:
+        """Add the store's limits, energy balance and wear for steps of these lengths.
+
+        Args:
+            energy_kwh: the energy at the start; `initial_kwh` if absent.
+            available: the share of the power limits that each step may use.
+            tempted: steps where wasting energy pays; see `Problem.exclusive`.
+        """
+        store, count = self.physics, len(hours)
+        start_kwh = self.initial_kwh if energy_kwh is None else energy_kwh
+        charge = problem.variables(count, upper=np.multiply(store.charge_kw, available))
+        discharge = problem.variables(count, upper=np.multiply(store.discharge_kw, available))
+        energy = problem.variables(
+            count, min(store.reserve_kwh, start_kwh), max(store.capacity_kwh, start_kwh)
+        )
+        usable = energy - store.reserve_kwh
+        if start_kwh < store.reserve_kwh:
+            usable = self._above_reserve(problem, energy, discharge, store.reserve_kwh - start_kwh)
+        leaked = usable.previous(max(start_kwh - store.reserve_kwh, 0.0)) * (
+            1 - retention(store, hours)
+        )
+        gained = charge * store.charge_efficiency - discharge / store.discharge_efficiency
+        problem.equal(energy, energy.previous(start_kwh) - leaked + gained * hours)
+        if store.charge_efficiency * store.discharge_efficiency < 1:
+            problem.exclusive(charge, discharge, tempted)
+        problem.minimise(discharge * (hours * store.wear_cost_per_kwh))
+        return StoreVariables(charge, discharge, energy)
+
+    def _above_reserve(
+        self, problem: Problem, energy: Linear, discharge: Linear, deficit_kwh: float
+    ) -> Linear:
+        """The energy above the reserve, for a store that must regain it before discharging."""
+        store, count = self.physics, len(energy)
+        regained = problem.switches(count)
+        above, below = problem.variables(count), problem.variables(count)
+        problem.equal(energy, store.reserve_kwh + above - below)
+        problem.at_most(above, regained * store.capacity_kwh)
+        problem.at_most(below, (1.0 - regained) * deficit_kwh)
+        problem.at_most(discharge, regained * store.discharge_kw)
+        return above
+
+
+class Battery(Store):
+    """A battery; its power is at the AC terminals."""
+
+
+class HeatStore(Store):
+    """A hot-water tank or heat battery; its power and energy are thermal."""
+
+    efficiency: Efficiency = 1.0
+
+
+class HeatPump(Parameters):
+    """Turns up to `power_kw` of electricity into `cop` times as much heat.
+
+    A resistive heater has a `cop` of 1 or a little less.
+    """
+
+    power_kw: Positive
+    cop: Positive = 3.0
+
+    def add_to(self, problem: Problem, count: int, on_off: bool = False) -> Linear:
+        """Its electric power in each of `count` steps."""
+        return problem.variables(count, upper=1.0, integer=on_off) * self.power_kw
+
+
+class PV(Parameters):
+    """Rooftop solar, whose available output is a series of the site's conditions.
+
+    Attributes:
+        curtailable: it can be turned down when prices are negative. It always is turned down to
+            keep within the export limit.
+    """
+
+    curtailable: bool = True
+
+    def least_kw(self, available_kw: Floats, absorbed_kw: ArrayLike = np.inf) -> Floats:
+        """The lowest output, where the load and the grid together can take `absorbed_kw`."""
+        if self.curtailable:
+            return np.zeros(len(available_kw))
+        return np.asarray(np.minimum(available_kw, absorbed_kw))
+
+    def add_to(
+        self,
+        problem: Problem,
+        available_kw: Floats,
+        absorbed_kw: ArrayLike = np.inf,
+        on_off: bool = False,
+    ) -> Linear:
+        """Its output in each step, as a positive number."""
+        if on_off and self.curtailable:
+            return problem.switches(len(available_kw)) * available_kw
+        least_kw = self.least_kw(available_kw, absorbed_kw)
+        return problem.variables(len(available_kw), least_kw, available_kw)

@@ -1,0 +1,82 @@
+"""The physics of a store of energy, for numbers or arrays, from Python or from numba.
+
+Power is measured at the terminals, and positive power charges. A `StorePhysics` may hold an array
+in each field, one entry a store, to move a whole fleet at once.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+
+Quantity = Any
+"""A number, or an array of them."""
+
+
+class StorePhysics(NamedTuple):
+    """A store as plain numbers. Only the energy above the reserve leaks."""
+
+    capacity_kwh: Quantity
+    reserve_kwh: Quantity
+    charge_kw: Quantity
+    discharge_kw: Quantity
+    charge_efficiency: Quantity
+    discharge_efficiency: Quantity
+    leak_per_hour: Quantity
+    wear_cost_per_kwh: Quantity
+
+
+NO_STORE = StorePhysics(0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 0.0, 0.0)
+
+
+@register_jitable
+def retention(store: StorePhysics, hours: Quantity) -> Quantity:
+    """The share of the energy above the reserve that is left after standing for `hours`."""
+    return np.exp(-store.leak_per_hour * hours)
+
+
+@register_jitable
+def energy_kept(store: StorePhysics, energy_kwh: Quantity, hours: Quantity) -> Quantity:
+    """Stored energy after standing idle."""
+    usable_kwh = np.maximum(energy_kwh - store.reserve_kwh, 0.0)
+    return energy_kwh - usable_kwh * (1 - retention(store, hours))
+
+
+@register_jitable
+def energy_gained(store: StorePhysics, power_kw: Quantity, hours: Quantity) -> Quantity:
+    """What drawing `power_kw` adds to the store; negative when it discharges."""
+    charged = np.maximum(power_kw, 0.0) * store.charge_efficiency
+    return (charged + np.minimum(power_kw, 0.0) / store.discharge_efficiency) * hours
+
+
+@register_jitable
+def power_to_gain(store: StorePhysics, gain_kwh: Quantity, hours: Quantity) -> Quantity:
+    """The inverse of `energy_gained`."""
+    drawn = np.maximum(gain_kwh, 0.0) / store.charge_efficiency
+    return (drawn + np.minimum(gain_kwh, 0.0) * store.discharge_efficiency) / hours
+
+
+@register_jitable
+def energy_after(
+    store: StorePhysics, energy_kwh: Quantity, power_kw: Quantity, hours: Quantity
+) -> Quantity:
+    """Stored energy at the end of an interval."""
+    return energy_kept(store, energy_kwh, hours) + energy_gained(store, power_kw, hours)
+
+
+@register_jitable
+def power_range(
+    store: StorePhysics, energy_kwh: Quantity, hours: Quantity
+) -> tuple[Quantity, Quantity]:
+    """The lowest and highest power that can be held for `hours`. The range always holds zero,
+    so a store outside its band stays where it is or moves toward the band."""
+    kept = energy_kept(store, energy_kwh, hours)
+    emptying = power_to_gain(store, np.minimum(store.reserve_kwh - kept, 0.0), hours)
+    filling = power_to_gain(store, np.maximum(store.capacity_kwh - kept, 0.0), hours)
+    return np.maximum(emptying, -store.discharge_kw), np.minimum(filling, store.charge_kw)
+
+
+@register_jitable
+def wear_cost(store: StorePhysics, power_kw: Quantity, hours: Quantity) -> Quantity:
+    """Wear is charged on the energy delivered at the terminals."""
+    return -np.minimum(power_kw, 0.0) * hours * store.wear_cost_per_kwh

@@ -1,0 +1,71 @@
+"""One call for the cheapest schedule, by whichever planner suits the site."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from dispatch.checks import PhysicsError, check_schedule
+from dispatch.control import Setpoint, operate
+from dispatch.linear_planner import plan_by_programme
+from dispatch.outlook import (
+    AVAILABLE,
+    BUY,
+    HEAT,
+    HOURS,
+    LOAD,
+    PV_OUTPUT,
+    SELL,
+    Ending,
+    Outlook,
+    Plan,
+)
+from dispatch.physics import wear_cost
+from dispatch.site import Site, SiteState
+from dispatch.solver import SolveError
+from dispatch.value_planner import plan_by_value
+from feeders.errors import InputError
+
+
+def plan(
+    site: Site,
+    outlook: Outlook,
+    state: SiteState | None = None,
+    ending: Ending | None = None,
+    planner: Literal["auto", "value", "programme"] = "auto",
+    time_limit_s: float = 60.0,
+) -> Plan:
+    """The cheapest schedule for `outlook`, checked against the physics.
+
+    The value-function kernel plans a site whose only store is a battery, and HiGHS any other. If
+    HiGHS finds nothing in the time, the plan is self-consumption and its `note` says so.
+    """
+    state, ending, physics = state or site.initial_state, ending or Ending(), site.physics
+    suits_kernel = site.battery is not None and site.heat_store is None and outlook.demand is None
+    if planner == "value" and not suits_kernel:
+        raise InputError("the value planner needs a battery, no heat store and no demand charge")
+    if suits_kernel and planner != "programme":
+        schedule = plan_by_value(physics, outlook, float(state.battery_kwh), ending)
+        check_schedule(physics, outlook, state, schedule)
+        return schedule
+    try:
+        schedule = plan_by_programme(site, outlook, state, ending, time_limit_s)
+        check_schedule(physics, outlook, state, schedule)
+    except (SolveError, PhysicsError) as error:
+        note = f"the solver failed ({error}), so self-consumption was used"
+        return _safe_plan(site, outlook, state, ending, note)
+    return schedule
+
+
+def _safe_plan(site: Site, outlook: Outlook, state: SiteState, ending: Ending, note: str) -> Plan:
+    physics, orders = site.physics, Setpoint.self_consumption()[:-1]
+    flows, stored = [], (float(state.battery_kwh), float(state.heat_kwh))
+    for step in outlook.table[:, [LOAD, PV_OUTPUT, HEAT, HOURS, AVAILABLE]].tolist():
+        flows.append(operate(physics, orders, *stored, *step))
+        stored = flows[-1][1], flows[-1][6]
+    safe = Plan.of_flows(outlook.hours, np.array(flows), target_kwh=ending.battery_kwh)
+    price = np.where(safe.grid_kw > 0, outlook.table[:, BUY], outlook.table[:, SELL])
+    costs = safe.grid_kw * price * safe.hours + wear_cost(
+        physics.battery, safe.battery_kw, safe.hours
+    )
+    return replace(safe, cost=float(costs.sum()), optimal=False, note=note)

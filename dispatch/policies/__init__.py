@@ -1,0 +1,1 @@
+"""Policies: each turns what is known at a moment into a setpoint."""

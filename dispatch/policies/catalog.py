@@ -1,0 +1,34 @@
+"""Policies by name."""
+
+from collections.abc import Mapping
+
+from dispatch.policies.foresight import PerfectForesight
+from dispatch.policies.protocol import Policy
+from dispatch.policies.receding import RecedingHorizon
+from dispatch.policies.rules import NoBattery, SelfConsumption
+from dispatch.policies.valuing import ValuePolicy
+from feeders.clock import Duration
+from feeders.errors import InputError
+from forecasting.protocol import REFIT_EVERY, Forecaster
+
+_PLAIN = {policy.name: policy for policy in (NoBattery, SelfConsumption, PerfectForesight)}
+_VALUING: dict[str, type[ValuePolicy]] = {
+    "default": RecedingHorizon,
+    "receding-horizon": RecedingHorizon,
+}
+POLICY_NAMES = (*_VALUING, *_PLAIN)
+
+
+def make_policy(
+    name: str = "default",
+    models: Mapping[str, Forecaster] | None = None,
+    horizon: Duration = "24h",
+    refresh: Duration = "1h",
+    refit_every: Duration = REFIT_EVERY,
+) -> Policy:
+    """A new policy. The arguments after `name` are those of `ValuePolicy`; rules ignore them."""
+    if name in _VALUING:
+        return _VALUING[name](models, horizon, refresh, refit_every)
+    if name in _PLAIN:
+        return _PLAIN[name]()
+    raise InputError(f"there is no policy {name!r}; choose from {', '.join(POLICY_NAMES)}")

@@ -1,0 +1,79 @@
+"""Forecasts of the series that a bill depends on, for policies that plan."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dispatch.conditions import SERIES
+from dispatch.policies.protocol import Memory
+from dispatch.timeline import Moment
+from feeders.clock import Duration
+from feeders.errors import InputError
+from forecasting.forecast import Forecast
+from forecasting.history import Floats
+from forecasting.protocol import Forecaster, Rolling
+
+RECENT_DAYS = 28
+
+
+def recent_days(now: Moment, name: str, steps: int, days: int = RECENT_DAYS) -> Floats:
+    """What followed this time of day on each recent day, latest first, one day a row.
+
+    Where a row would reach the present, it repeats its last day.
+    """
+    day, past = now.steps_per_day, now.past(name)
+    back = day * np.arange(1, min(days, now.position // day) + 1)[:, None]
+    offsets = np.arange(steps) - back
+    return past[np.where(offsets < 0, offsets, offsets % day - day)]
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """A forecaster for any of the series. For the others, recent days stand for the future."""
+
+    models: Mapping[str, Forecaster]
+    refit_every: Duration
+
+    def __post_init__(self) -> None:
+        if unknown := set(self.models) - set(SERIES):
+            raise InputError(f"cannot forecast {unknown.pop()!r}; choose from {', '.join(SERIES)}")
+
+    @property
+    def sees_future(self) -> bool:
+        return any(model.sees_future for model in self.models.values())
+
+    def expected(self, now: Moment, steps: int, memory: Memory) -> dict[str, Floats]:
+        """The mean of each series over the next steps."""
+        means = {}
+        for name in now.uncertain:
+            forecast = self._forecast(now, name, steps, memory)
+            means[name] = (
+                forecast.mean[:steps] if forecast else recent_days(now, name, steps).mean(0)
+            )
+        return means
+
+    def paths(self, now: Moment, steps: int, count: int, memory: Memory) -> dict[str, Floats]:
+        """`count` futures of each series, one a row. The same moment draws the same ones."""
+        paths = {}
+        for number, name in enumerate(now.uncertain):
+            if forecast := self._forecast(now, name, steps, memory):
+                paths[name] = forecast.paths(count, now.tick * len(SERIES) + number)[:, :steps]
+            else:
+                paths[name] = np.resize(recent_days(now, name, steps, count), (count, steps))
+        return paths
+
+    def _forecast(self, now: Moment, name: str, steps: int, memory: Memory) -> Forecast | None:
+        horizon = steps * now.step
+        if name not in self.models or (history := now.history(name, horizon)) is None:
+            return None
+        kept = memory.setdefault("models", {}).get(name, {"model": self.models[name]})
+        fitted_at = pd.Timestamp(kept["fitted_ns"], tz="UTC") if "fitted_ns" in kept else None
+        rolling = Rolling(kept["model"], horizon, self.refit_every, fitted_at)
+        forecast = rolling.forecast(history)
+        fitted_ns = pd.Timestamp(rolling.fitted_at).value
+        memory["models"][name] = {"model": rolling.model, "fitted_ns": fitted_ns}
+        return forecast

@@ -1,0 +1,57 @@
+"""Perfect foresight: the bound that no policy can beat."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from dispatch.control import Setpoint
+from dispatch.outlook import AVAILABLE, Ending, Outlook
+from dispatch.planning import plan
+from dispatch.policies.protocol import Memory
+from dispatch.site import SiteState
+from dispatch.timeline import Moment, Timeline
+from feeders.errors import InputError
+
+
+@dataclass
+class PerfectForesight:
+    """Plans the whole replay at once, on the actual data.
+
+    `time_limit_s` matters only with a heat store or a demand charge, which need HiGHS.
+    """
+
+    time_limit_s: float = 120.0
+    memory: Memory = field(default_factory=dict, init=False)
+    name = "perfect-foresight"
+    sees_future = True
+
+    def foresee(self, timeline: Timeline, span: range, state: SiteState, ending: Ending) -> None:
+        outlook = _as_billed(timeline.actual(span.start, span.stop))
+        outlook.table[:, AVAILABLE] = ~timeline.conditions.missing[span.start : span.stop]
+        best = plan(timeline.site, outlook, state, ending, time_limit_s=self.time_limit_s)
+        orders = np.column_stack([best.battery_kw, best.grid_kw, best.heat_store_kw])
+        self.memory = {"first": span.start, "orders": orders, "note": best.note}
+
+    def decide(self, now: Moment) -> Setpoint:
+        if not self.memory:
+            raise InputError("perfect foresight can only be replayed on past data")
+        power_kw, grid_kw, heat_kw = self.memory["orders"][
+            now.position - self.memory["first"]
+        ].tolist()
+        return Setpoint(
+            power_kw,
+            power_kw,
+            power_kw,
+            meter_floor_kw=grid_kw,
+            heat_store_kw=heat_kw,
+            note=self.memory["note"],
+        )
+
+
+def _as_billed(outlook: Outlook) -> Outlook:
+    """A month that the replay covers in part pays its demand charge for those days only."""
+    if (demand := outlook.demand) is None:
+        return outlook
+    _, month = np.unique(demand.month, return_inverse=True)
+    days = np.bincount(month, outlook.hours)[month] / 24
+    return replace(outlook, demand=replace(demand, days=days))

@@ -1,0 +1,31 @@
+"""What a policy is."""
+
+from typing import Any, Protocol
+
+from dispatch.control import Setpoint
+from dispatch.timeline import Moment
+
+Memory = dict[str, Any]
+"""Nested dictionaries of JSON values, arrays and forecasters, as `forecasting.archive` stores."""
+
+
+class Policy(Protocol):
+    """Called once an interval, in time order. One object serves one site.
+
+    Attributes:
+        memory: all that it carries from one interval to the next. A new policy with the same
+            settings and this memory goes on exactly as the old one would.
+    """
+
+    memory: Memory
+
+    @property
+    def name(self) -> str:
+        """How results name this policy."""
+
+    @property
+    def sees_future(self) -> bool:
+        """True for perfect foresight, and for a policy fed by an error generator."""
+
+    def decide(self, now: Moment) -> Setpoint:
+        """The orders for the interval that starts now."""

@@ -1,0 +1,67 @@
+"""Receding-horizon control on a point forecast."""
+
+import math
+
+import numpy as np
+
+from dispatch.outlook import BUY, SELL, Ending
+from dispatch.policies.valuing import Valuation, ValuePolicy, leftover_worth
+from dispatch.timeline import Moment
+from dispatch.value_planner import final_curve, opening_curve
+from forecasting.history import Floats
+
+# A surprise in the price fades with this half-life, on a scale that is linear below this price
+# and logarithmic above it, so that a spike fades faster than a shift in the level.
+_HALF_LIFE_HOURS = 0.75
+_LINEAR_PER_MWH = 100.0
+
+
+def corrected(now: Moment, expected: Floats, step: int) -> Floats:
+    """The prices from `step` of a forecast on, moved by the forecast's latest error."""
+    if now.price_known:
+        latest, seen = now.price, step
+    elif step:
+        latest, seen = now.past("price")[-1], step - 1
+    else:
+        return expected
+    error = math.asinh(latest / _LINEAR_PER_MWH) - math.asinh(expected[seen] / _LINEAR_PER_MWH)
+    fading = 0.5 ** (np.arange(step - seen, len(expected) - seen) * (now.hours / _HALF_LIFE_HOURS))
+    scaled = np.arcsinh(expected[step:] / _LINEAR_PER_MWH) + error * fading
+    return np.asarray(np.sinh(scaled) * _LINEAR_PER_MWH)
+
+
+class RecedingHorizon(ValuePolicy):
+    """Re-plans every interval on the forecast's mean, corrected by the latest price.
+
+    The correction reaches an hour past the next refresh. The value of the horizon beyond that is
+    worked out once for each forecast, which makes a re-plan take microseconds.
+    """
+
+    name = "receding-horizon"
+
+    def value(self, now: Moment) -> Valuation:
+        if self._is_stale(now, "forecast", self.refresh_hours):
+            self._refresh(now)
+        kept = self.memory["forecast"]
+        step = now.tick - kept["tick"]
+        head, prices = kept["head"][step + 1 :].copy(), np.zeros(1)
+        if now.rates.follows_spot:
+            prices = corrected(now, kept["price"], step)
+            later = slice(now.position + 1, now.position + len(prices))
+            head[:, BUY] = now.rates.buy(prices[1:], later)
+            head[:, SELL] = now.rates.sell(prices[1:], later)
+        return Valuation(opening_curve(now.physics, head, kept["tail"]), float(prices[0]))
+
+    def _refresh(self, now: Moment) -> None:
+        steps = self._steps(now, self.horizon_hours)
+        expected = self.forecasts.expected(now, steps, self.memory)
+        outlook = self._outlook(now, expected)
+        final = final_curve(now.physics.battery, Ending(leftover_worth(now, outlook)))
+        table = self._lengthened(now, outlook, self.refresh_hours + 1).table
+        head = min(self._steps(now, self.refresh_hours + 1), steps)
+        self.memory["forecast"] = {
+            "tick": now.tick,
+            "price": np.array(expected.get("price", np.zeros(steps))[:head], float),
+            "head": table[:head],
+            "tail": opening_curve(now.physics, table[head:], final),
+        }

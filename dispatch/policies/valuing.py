@@ -1,0 +1,165 @@
+"""What the optimising policies share. Each only has to say what stored energy is worth."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dispatch.control import Setpoint
+from dispatch.outlook import HEAT, IMPORT_CAP, SELL, Ending, Outlook
+from dispatch.planning import plan
+from dispatch.policies.forecasts import Forecasts
+from dispatch.policies.protocol import Memory
+from dispatch.policies.response import respond
+from dispatch.timeline import LONGEST_HORIZON, Moment
+from feeders.clock import Duration, parse_duration
+from feeders.errors import InputError
+from forecasting.history import Floats
+from forecasting.protocol import REFIT_EVERY, Forecaster
+
+LITTLE_HISTORY = "there was less than a day of history, so self-consumption was used"
+_FINE_HOURS = 2.0
+_COARSE_HOURS = 0.5
+_GUIDE_HOURS = 2.0
+
+
+class Valuation(NamedTuple):
+    """The cost to go at the end of this interval, as a curve, and this interval's likely price."""
+
+    curve: Floats
+    price_per_mwh: float
+
+
+class ValuePolicy(ABC):
+    """Trades stored energy against its worth.
+
+    With a heat store or a demand charge, a linear programme first plans the heat and the month's
+    peak every two hours. The battery is then valued with those as given.
+
+    Args:
+        models: a forecaster for any of `price`, `load_kw`, `pv_kw` and `heat_kw`. For the others,
+            recent days stand for the future.
+        horizon: how far ahead it looks. Steps lengthen to half an hour after the first hours.
+        refresh: how often it forecasts anew.
+        time_limit_s: for each linear programme.
+    """
+
+    name: str
+
+    def __init__(
+        self,
+        models: Mapping[str, Forecaster] | None = None,
+        horizon: Duration = "24h",
+        refresh: Duration = "1h",
+        refit_every: Duration = REFIT_EVERY,
+        time_limit_s: float = 5.0,
+    ) -> None:
+        self.forecasts = Forecasts(dict(models or {}), refit_every)
+        self.horizon_hours = parse_duration(horizon) / pd.Timedelta(hours=1)
+        self.refresh_hours = parse_duration(refresh) / pd.Timedelta(hours=1)
+        self.time_limit_s = time_limit_s
+        self.memory: Memory = {}
+        if not self.refresh_hours <= self.horizon_hours <= LONGEST_HORIZON.days * 24:
+            raise InputError(
+                f"the horizon must be at least the refresh interval and at most "
+                f"{LONGEST_HORIZON.days} days"
+            )
+
+    @property
+    def sees_future(self) -> bool:
+        return self.forecasts.sees_future
+
+    @abstractmethod
+    def value(self, now: Moment) -> Valuation:
+        """What the battery's energy will be worth when this interval ends."""
+
+    def decide(self, now: Moment) -> Setpoint:
+        if now.position < now.steps_per_day:
+            return Setpoint.self_consumption(LITTLE_HISTORY)
+        if now.site.has_one_store:
+            return self._battery_orders(now)
+        guide = self._guide(now)
+        if guide["failed"]:
+            return Setpoint.self_consumption(guide["note"])
+        step = now.tick - guide["tick"]
+        wanted_kwh = guide["heat_kwh"][step] - now.state.heat_kwh
+        cap_kw = guide["cap_kw"][step]
+        return self._battery_orders(now)._replace(
+            heat_store_kw=float(wanted_kwh / now.hours),
+            meter_cap_kw=float(max(cap_kw, now.state.peak_kw)),
+            note=guide["note"],
+        )
+
+    def _battery_orders(self, now: Moment) -> Setpoint:
+        if now.site.battery is None:
+            price = now.price if now.price_known else float(now.past("price")[-1])
+            return respond(now, np.zeros((1, 2)), price)
+        curve, price = self.value(now)
+        return respond(now, curve, now.price if now.price_known else price)
+
+    def _steps(self, now: Moment, hours: float) -> int:
+        return max(math.ceil(hours / now.hours - 1e-9), 1)
+
+    def _is_stale(self, now: Moment, entry: str, hours: float) -> bool:
+        """Whether an entry of the memory is absent or older than `hours`."""
+        kept = self.memory.get(entry)
+        return kept is None or not 0 <= now.tick - kept["tick"] < self._steps(now, hours)
+
+    def _outlook(self, now: Moment, values: Mapping[str, Floats]) -> Outlook:
+        """The horizon as the battery sees it: any heat and peak are as planned."""
+        outlook = now.outlook(self._steps(now, self.horizon_hours), values)
+        if guide := self.memory.get("guide"):
+            steps = np.arange(len(outlook)) + now.tick - guide["tick"]
+            steps = np.where(steps < len(outlook), steps, steps - now.steps_per_day).clip(0)
+            outlook.table[:, HEAT] = guide["heat_made_kw"][steps]
+            outlook.table[:, IMPORT_CAP] = guide["cap_kw"][steps]
+        return outlook
+
+    def _lengthened(self, now: Moment, outlook: Outlook, fine_hours: float) -> Outlook:
+        fine_steps = self._steps(now, max(fine_hours, _FINE_HOURS))
+        merged = self._steps(now, _COARSE_HOURS)
+        # Long steps start on the half hour, as tariff windows do.
+        return outlook.lengthened(fine_steps + -(now.tick + fine_steps) % merged, merged)
+
+    def _guide(self, now: Moment) -> Memory:
+        hours = min(_GUIDE_HOURS, self.horizon_hours)
+        if self._is_stale(now, "guide", hours):
+            steps = self._steps(now, self.horizon_hours)
+            full = now.outlook(steps, self.forecasts.expected(now, steps, self.memory))
+            outlook = self._lengthened(now, full, hours)
+            heat_kwh = now.physics.heat_store.capacity_kwh / 2
+            ending = Ending(leftover_worth(now, outlook), heat_kwh=heat_kwh)
+            best = plan(now.site, outlook, now.state, ending, time_limit_s=self.time_limit_s)
+            repeats = np.round(outlook.hours / now.hours).astype(int)
+            self.memory["guide"] = {
+                "tick": now.tick,
+                "heat_kwh": best.heat_kwh,
+                "heat_made_kw": (best.heat_pump_kw * now.physics.cop).clip(0).repeat(repeats),
+                "cap_kw": _caps_kw(full, best.grid_kw.repeat(repeats), now.state.peak_kw),
+                "note": best.note,
+                "failed": "self-consumption" in best.note,
+            }
+        guide: Memory = self.memory["guide"]
+        return guide
+
+
+def leftover_worth(now: Moment, outlook: Outlook) -> float:
+    """Energy left at the horizon is taken to sell at the usual price."""
+    usual = max(float(np.median(outlook.table[:, SELL])), 0.0)
+    store = now.physics.battery
+    return float(max(usual - store.wear_cost_per_kwh, 0.0) * store.discharge_efficiency)
+
+
+def _caps_kw(outlook: Outlook, grid_kw: Floats, peak_kw: float) -> Floats:
+    """In the demand window, the peak that the plan accepts; elsewhere no cap."""
+    caps_kw = np.full(len(outlook), np.inf)
+    if demand := outlook.demand:
+        peaks_kw = demand.peaks_kw(grid_kw).reindex(demand.month).to_numpy()
+        peaks_kw = np.fmax(peaks_kw, np.where(demand.month == demand.month[0], peak_kw, 0.0))
+        caps_kw = np.where(demand.half_hour >= 0, peaks_kw, caps_kw)
+    return caps_kw

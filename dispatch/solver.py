@@ -1,0 +1,236 @@
+"""Linear and mixed-integer programmes, written a vector at a time and solved by HiGHS.
+
+problem = Problem()
+bought = problem.variables(24, upper=5.0)
+problem.at_least(bought.sum(), 30.0)
+problem.minimise(bought * prices)
+schedule = problem.solve(time_limit_s=1.0)[bought]
+"""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csc_array
+
+from forecasting.history import Floats
+
+Integers = NDArray[np.int64]
+_BOTH_RUNNING = 1e-6
+
+
+class SolveError(RuntimeError):
+    """The solver found no feasible point: there is none, or time ran out."""
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """A vector of linear expressions: entry i is `weights[i] @ x[columns[i]] + constant[i]`.
+
+    It adds, scales, broadcasts and indexes as a NumPy vector does.
+    """
+
+    columns: Integers
+    weights: Floats
+    constant: Floats
+
+    __array_ufunc__ = None  # so that `array * expression` comes here
+
+    @staticmethod
+    def of(value: Linear | ArrayLike) -> Linear:
+        if isinstance(value, Linear):
+            return value
+        constant = np.atleast_1d(np.asarray(value, float))
+        empty = np.empty((len(constant), 0))
+        return Linear(empty.astype(np.int64), empty, constant)
+
+    def __len__(self) -> int:
+        return len(self.constant)
+
+    def __getitem__(self, key: int | slice | ArrayLike) -> Linear:
+        rows = np.atleast_1d(np.arange(len(self))[key])  # type: ignore[index]
+        return Linear(self.columns[rows], self.weights[rows], self.constant[rows])
+
+    def __add__(self, other: Linear | ArrayLike) -> Linear:
+        other = Linear.of(other)
+        constant = self.constant + other.constant
+        one, two = self._spread(len(constant)), other._spread(len(constant))
+        return Linear(
+            np.hstack([one.columns, two.columns]), np.hstack([one.weights, two.weights]), constant
+        )
+
+    def __mul__(self, factor: ArrayLike) -> Linear:
+        factors = np.atleast_1d(np.asarray(factor, float))
+        constant = self.constant * factors
+        spread = self._spread(len(constant))
+        return Linear(spread.columns, spread.weights * factors[:, None], constant)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: ArrayLike) -> Linear:
+        return self * (1 / np.asarray(divisor, float))
+
+    def __neg__(self) -> Linear:
+        return self * -1.0
+
+    def __sub__(self, other: Linear | ArrayLike) -> Linear:
+        return self + -Linear.of(other)
+
+    def __rsub__(self, other: ArrayLike) -> Linear:
+        return -self + other
+
+    def sum(self) -> Linear:
+        total = np.array([self.constant.sum()])
+        return Linear(self.columns.reshape(1, -1), self.weights.reshape(1, -1), total)
+
+    def sum_by(self, groups: ArrayLike) -> Linear:
+        """One sum for each label in `groups`, in the labels' sorted order."""
+        _, group, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+        order = np.argsort(group, kind="stable")
+        place = group[order], np.arange(len(self)) - np.repeat(sizes.cumsum() - sizes, sizes)
+        shape = len(sizes), sizes.max(), self.columns.shape[1]
+        columns, weights = np.zeros(shape, np.int64), np.zeros(shape)
+        columns[place], weights[place] = self.columns[order], self.weights[order]
+        flat = len(sizes), -1
+        return Linear(
+            columns.reshape(flat), weights.reshape(flat), np.bincount(group, self.constant)
+        )
+
+    def previous(self, first: Linear | float) -> Linear:
+        """Each entry's predecessor, with `first` before the first."""
+        steps = np.arange(len(self))
+        return self[steps - 1] * (steps > 0) + Linear.of(first) * (steps == 0)
+
+    def _spread(self, size: int) -> Linear:
+        return self if len(self) == size else self[np.zeros(size, np.int64)]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`solution[expression]` is the expression's value.
+
+    Attributes:
+        optimal: false if time ran out first; the point is then feasible but may be improved.
+        gap: how far the cost may lie above the optimum, as a share of it.
+    """
+
+    values: Floats
+    cost: float
+    optimal: bool
+    gap: float
+
+    def __getitem__(self, expression: Linear) -> Floats:
+        terms = self.values[expression.columns] * expression.weights
+        return np.asarray(terms.sum(axis=1) + expression.constant)
+
+
+class Problem:
+    """A programme under construction."""
+
+    def __init__(self) -> None:
+        self._lower = np.empty(0)
+        self._upper = np.empty(0)
+        self._integer = np.empty(0, bool)
+        self._rows: list[tuple[Linear, Floats, Floats]] = []
+        self._costs: list[Linear] = []
+        self._unenforced: list[tuple[Linear, Linear]] = []
+
+    def variables(
+        self, count: int, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf, integer: bool = False
+    ) -> Linear:
+        columns = np.arange(len(self._lower), len(self._lower) + count)
+        self._lower = np.append(self._lower, np.broadcast_to(lower, count))
+        self._upper = np.append(self._upper, np.broadcast_to(upper, count))
+        self._integer = np.append(self._integer, np.full(count, integer))
+        return Linear(columns[:, None], np.ones((count, 1)), np.zeros(count))
+
+    def switches(self, count: int) -> Linear:
+        """Variables that are 0 or 1."""
+        return self.variables(count, upper=1.0, integer=True)
+
+    def between(self, expression: Linear, lower: ArrayLike, upper: ArrayLike) -> None:
+        constant = expression.constant
+        self._rows.append((expression, np.subtract(lower, constant), np.subtract(upper, constant)))
+
+    def equal(self, left: Linear, right: Linear | ArrayLike) -> None:
+        self.between(left - right, 0.0, 0.0)
+
+    def at_most(self, left: Linear, right: Linear | ArrayLike) -> None:
+        self.between(left - right, -np.inf, 0.0)
+
+    def at_least(self, left: Linear, right: Linear | ArrayLike) -> None:
+        self.between(left - right, 0.0, np.inf)
+
+    def minimise(self, cost: Linear) -> None:
+        """Add the sum of `cost` to the objective."""
+        self._costs.append(cost)
+
+    def exclusive(self, one: Linear, other: Linear, tempted: ArrayLike = False) -> None:
+        """At most one of two bounded, non-negative variables runs at each position.
+
+        That takes a switch. Positions that are `tempted` get theirs now, and the others only if a
+        solution runs both, so most problems stay linear.
+        """
+        now = np.broadcast_to(np.asarray(tempted, bool), len(one))
+        if now.any():
+            first = self.switches(int(now.sum()))
+            self.at_most(one[now], first * self._upper[one.columns[now, 0]])
+            self.at_most(other[now], (1.0 - first) * self._upper[other.columns[now, 0]])
+        self._unenforced.append((one[~now], other[~now]))
+
+    def solve(self, time_limit_s: float = 60.0, gap: float = 1e-6) -> Solution:
+        """The best point found in the time; `SolveError` if there is none."""
+        deadline = time.monotonic() + time_limit_s
+        while True:
+            solution = self._run(max(deadline - time.monotonic(), 0.0), gap)
+            pairs, self._unenforced = self._unenforced, []
+            clashes = [np.minimum(solution[a], solution[b]) > _BOTH_RUNNING for a, b in pairs]
+            for (one, other), clash in zip(pairs, clashes, strict=True):
+                self.exclusive(one, other, clash)
+            if not any(clash.any() for clash in clashes):
+                return solution
+
+    def _run(self, time_limit_s: float, gap: float) -> Solution:
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("time_limit", time_limit_s)
+        highs.setOptionValue("mip_rel_gap", gap)
+        highs.passModel(*self._model())
+        highs.run()
+        status, info = highs.getModelStatus(), highs.getInfo()
+        if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+            raise SolveError(highs.modelStatusToString(status).lower())
+        if status == highspy.HighsModelStatus.kUnbounded:
+            raise SolveError("unbounded")
+        optimal = status == highspy.HighsModelStatus.kOptimal
+        left = info.mip_gap if self._integer.any() else 0.0 if optimal else np.inf
+        values = np.array(highs.getSolution().col_value)
+        values[self._integer] = values[self._integer].round()
+        return Solution(values, info.objective_function_value, optimal, left)
+
+    def _model(self) -> tuple[object, ...]:
+        """The arguments of `Highs.passModel`, with the matrix by column."""
+        size = len(self._lower)
+        cost = np.zeros(size)
+        for term in self._costs:
+            np.add.at(cost, term.columns, term.weights)
+        offset = float(sum(term.constant.sum() for term in self._costs))
+        rows, lower, upper = zip(*self._rows or [(Linear.of(0.0), [0.0], [0.0])], strict=True)
+        widths = np.concatenate([np.full(len(row), row.columns.shape[1]) for row in rows])
+        weights = np.concatenate([row.weights.ravel() for row in rows])
+        columns = np.concatenate([row.columns.ravel() for row in rows])
+        entries = np.repeat(np.arange(len(widths)), widths), columns
+        matrix = csc_array((weights, entries), shape=(len(widths), size))
+        matrix.eliminate_zeros()
+        return (
+            *(size, len(widths), matrix.nnz),
+            *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), offset),
+            *(cost, self._lower, self._upper, np.concatenate(lower), np.concatenate(upper)),
+            *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+            self._integer.astype(np.int32),
+        )
