@@ -1,10 +1,11 @@
 """What a study is: a scenario model, and the stages that turn a scenario into a report."""
 
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
-from typing import Annotated, Generic, Literal, TypeVar
+from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -18,6 +19,7 @@ from pydantic import (
 from pydantic.types import AwareDatetime
 
 from feeders.clock import format_duration, parse_duration, parse_time
+from pipelines.output import staged
 
 
 def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
@@ -70,3 +72,23 @@ class Study(Generic[ScenarioT]):
     scenario: type[ScenarioT]
     stages: tuple[Callable[[ScenarioT, Folders], None], ...]
     check: Callable[[ScenarioT], object] | None = None
+
+
+Stage = Callable[[Scenario, Folders], None]
+
+
+def run_stages(
+    study: Study[Any],
+    scenario: Scenario,
+    out: Path,
+    wrap: Callable[[Stage], Stage] = lambda stage: stage,
+) -> Path:
+    """Run a study into the folder `out`, whole or not at all, and return the report's path.
+
+    `wrap` is how the flow turns each stage into a Prefect task.
+    """
+    with staged(out) as draft, tempfile.TemporaryDirectory(prefix="gridcast-") as work:
+        draft.mkdir()
+        for stage in study.stages:
+            wrap(stage)(scenario, Folders(Path(work), draft))
+    return out / "report.html"

@@ -45,8 +45,8 @@ class Rippr:
     def needs(self, per_day: int, steps: int) -> int:
         return learner_needs(per_day, steps)
 
-    def fit(self, pasts: Sequence[Past]) -> None:
-        span = max(WINDOWS // len(pasts), 2 * (pasts[0].steps + pasts[0].per_day))
+    def fit(self, pasts: Sequence[Past], windows: int = WINDOWS) -> None:
+        span = max(windows // len(pasts), 2 * (pasts[0].steps + pasts[0].per_day))
         self.scalers = {past.history.name: _scaler(past, span) for past in pasts}
         recent = self._scaled(pasts[0])[-4 * window_of(pasts[0]) :]
         found = vmd(recent, self.settings.modes, self.settings.alpha, tolerance=1e-6)

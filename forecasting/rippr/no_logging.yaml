@@ -1,0 +1,3 @@
+# An empty logging configuration: see swarm.py.
+version: 1
+incremental: true
