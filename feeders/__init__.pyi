@@ -2,5 +2,6 @@ from .dataset import Dataset as Dataset
 from .errors import InputError as InputError
 from .options import ReadOptions as ReadOptions
 from .reading import read as read
+from .store import Store as Store
 from .synthetic import synthetic_homes as synthetic_homes
 from .synthetic import synthetic_sample as synthetic_sample

@@ -20,7 +20,9 @@ from feeders.resampling import (
     resample_issued,
     without_covered,
 )
+from feeders.totals import TOTAL_RANK, total
 from feeders.track import (
+    UNNAMED,
     Track,
     join,
     plain,
@@ -31,9 +33,6 @@ from feeders.track import (
     upsert,
 )
 from feeders.units import STANDARD_UNITS, scale
-
-UNNAMED = "value"
-"""The name of a column whose header does not say what it measures."""
 
 
 class Dataset:
@@ -54,7 +53,11 @@ class Dataset:
         for track in tracks:
             if len(track.start):
                 groups[track.key].append(track)
-        self.tracks = [self._merged(group) for group in groups.values()]
+        merged = {key: self._merged(group) for key, group in groups.items()}
+        for whole in _totals(merged.values()):
+            merged[whole.key] = self._merged([*filter(None, [merged.get(whole.key)]), whole])
+        self.tracks = list(merged.values())
+        self._asked_region: str | None = None
 
     def __repr__(self) -> str:
         label = "synthetic " if self.synthetic else ""
@@ -62,7 +65,7 @@ class Dataset:
 
     def __contains__(self, name: object) -> bool:
         """Whether the files say that they hold `name`; an unnamed column does not count."""
-        return isinstance(name, str) and bool(self._matching(name))
+        return isinstance(name, str) and bool(self.matching(name))
 
     @property
     def names(self) -> list[str]:
@@ -75,8 +78,8 @@ class Dataset:
 
     @property
     def region(self) -> str | None:
-        """The market region, if the files name exactly one."""
-        return self.regions[0] if len(self.regions) == 1 else None
+        """The market region, if the files name exactly one or one was asked for."""
+        return self.regions[0] if len(self.regions) == 1 else self._asked_region
 
     @property
     def sites(self) -> list[str]:
@@ -97,7 +100,9 @@ class Dataset:
             raise InputError(
                 f"{self._where}: there is no data for {region}, only {', '.join(self.regions)}"
             )
-        return self._only(track for track in self.tracks if track.region in ("", region))
+        part = self._only(track for track in self.tracks if track.region in ("", region))
+        part._asked_region = region
+        return part
 
     def unit(self, name: str) -> str:
         """The unit of `series(name)`; empty if the file does not give one."""
@@ -148,7 +153,7 @@ class Dataset:
         """AEMO's forecasts of a series, in columns `issued`, `time` and `value`; None if none."""
         if name in self:
             name = self._track(name).name
-        forecasts = self._matching(name, forecasts=True)
+        forecasts = self.matching(name, forecasts=True)
         if not forecasts:
             return None
         track = self._the_one(name, forecasts)
@@ -167,6 +172,7 @@ class Dataset:
     def _only(self, tracks: Iterable[Track]) -> Dataset:
         part = Dataset((), synthetic=self.synthetic)
         part.tracks, part.notes = list(tracks), self.notes  # shared, so no note is lost
+        part._asked_region = self._asked_region
         return part
 
     def _merged(self, tracks: list[Track]) -> Track:
@@ -182,7 +188,8 @@ class Dataset:
             )
         return without_covered(track) if track.issued is None else track
 
-    def _matching(self, name: str, forecasts: bool = False) -> list[Track]:
+    def matching(self, name: str, forecasts: bool = False) -> list[Track]:
+        """The tracks of every site and region that answer to a name."""
         wanted = plain(name)
         tracks = [track for track in self.tracks if (track.issued is not None) == forecasts]
         return (
@@ -192,13 +199,13 @@ class Dataset:
         )
 
     def _track(self, name: str) -> Track:
-        if found := self._matching(name):
+        if found := self.matching(name):
             return self._the_one(name, found)
-        if plain(name) in STANDARD_UNITS and (found := self._matching(UNNAMED)):
+        if plain(name) in STANDARD_UNITS and (found := self.matching(UNNAMED)):
             track, unit = self._the_one(name, found), STANDARD_UNITS[plain(name)]
             factor = scale(track.unit, unit, f"{track.source}: the value column")
             return replace(track, name=plain(name), unit=unit, value=track.value * factor)
-        if self._matching(name, forecasts=True):
+        if self.matching(name, forecasts=True):
             raise InputError(f"{self._where}: there are forecasts of {name}, but no observations")
         hint = f". If one of them is {name}, set --column {name}=NAME"
         unknown = plain(name) in STANDARD_UNITS and set(self.names) - set(STANDARD_UNITS)
@@ -246,6 +253,15 @@ class Dataset:
                 f"{title}: {show_count(len(missing), f'{step} interval')} missing in "
                 f"{show_count(gaps, 'gap')}, the first at {first}"
             )
+
+
+def _totals(tracks: Iterable[Track]) -> list[Track]:
+    parts = defaultdict(list)
+    for track in tracks:
+        if track.part_of:
+            parts[track.region, track.site, track.part_of].append(track)
+    wholes = [total(group, name) for (_, _, name), group in parts.items()]
+    return [replace(whole, rank=np.full(len(whole.start), TOTAL_RANK)) for whole in wholes]
 
 
 def _seconds(step: Duration) -> int:

@@ -17,6 +17,8 @@ Floats = NDArray[np.float64]
 
 DAY = 86_400
 MARKET_OFFSET = 36_000
+UNNAMED = "value"
+"""The name of a column whose header does not say what it measures."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,7 @@ class Track:
         issued: for a forecast, when each row was published; None for observations.
         rank: of two rows for one interval, the one of higher rank stands; then the later read.
         aliases: the column names that the series also answers to.
+        part_of: the series that is the sum of this one and its like, as `import` is of E1 and E2.
         source: the file that it came from, for messages.
     """
 
@@ -42,6 +45,7 @@ class Track:
     issued: Ints | None = None
     rank: Ints | None = None
     aliases: tuple[str, ...] = ()
+    part_of: str = ""
     source: str = ""
 
     @property
@@ -69,6 +73,7 @@ class Found:
 
     tracks: list[Track] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    synthetic: bool = False
 
 
 def plain(name: str) -> str:

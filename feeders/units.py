@@ -1,5 +1,8 @@
 """The standard series, and the units that files give them in."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 from feeders.errors import InputError
 
 STANDARD_UNITS = {
@@ -11,6 +14,7 @@ STANDARD_UNITS = {
     "import": "kW",
     "export": "kW",
 }
+MARKET_SERIES = ("price", "demand", "rooftop-pv")
 
 # Each unit's quantity, and its size in W, Wh or $/MWh.
 _UNITS = {
@@ -26,6 +30,7 @@ _UNITS = {
     "c/kWh": ("price", 10.0),
     "$/kWh": ("price", 1e3),
 }
+_REACTIVE = {"varh": 1e-3, "kvarh": 1.0, "mvarh": 1e3}
 _BY_SPELLING = {unit.lower(): unit for unit in _UNITS} | {"watts": "W", "watt": "W"}
 
 
@@ -48,9 +53,20 @@ def quantity(unit: str) -> str | None:
 
 
 def scale(unit: str, wanted: str, what: str) -> float:
-    """The factor from `unit` to `wanted`. Energy becomes power once divided by its hours."""
+    """The factor from `unit` to `wanted`; 1 if the unit is not known."""
     if unit == wanted or not unit:
         return 1.0
     if unit not in _UNITS or (quantity(unit) == "price") != (quantity(wanted) == "price"):
         raise InputError(f"{what} is in {unit}, which cannot be turned into {wanted}")
     return _UNITS[unit][1] / _UNITS[wanted][1]
+
+
+def to_power(
+    unit: str, values: NDArray[np.float64], seconds: int | NDArray[np.int64]
+) -> tuple[str, NDArray[np.float64]]:
+    """Energy in intervals of `seconds` as mean power, and watts as kW; anything else as it is."""
+    if unit.lower() in _REACTIVE:
+        return "kvar", values * _REACTIVE[unit.lower()] * (3_600 / seconds)
+    if quantity(unit) == "energy":
+        unit, values = unit.removesuffix("h"), values * (3_600 / seconds)
+    return ("kW", values / 1_000) if unit == "W" else (unit, values)

@@ -1,0 +1,1 @@
+"""Downloading from AEMO: the monthly price-and-demand files, and NEMWEB."""

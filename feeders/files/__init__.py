@@ -1,0 +1,1 @@
+"""From bytes to typed cells: archives, encodings, separators, numbers and times."""

@@ -1,0 +1,80 @@
+"""Running totals, and samples at uneven times, as means over regular intervals."""
+
+import numpy as np
+
+from feeders.errors import InputError
+from feeders.resampling import MAX_INTERVALS
+from feeders.track import DAY, MARKET_OFFSET, Floats, Ints, show_count, show_length
+
+LONGEST_SPREAD = 7 * DAY
+"""What a counter gained over a longer silence says too little about any interval in it."""
+
+
+def only_rises(values: Floats) -> bool:
+    """Whether values behave as a meter's running total, allowing for a rare reset."""
+    moves = np.diff(values[~np.isnan(values)])
+    return bool((moves > 0).any() and (moves < 0).sum() <= 0.05 * (moves > 0).sum())
+
+
+def from_counter(
+    instants: Ints, totals: Floats, step: int, what: str, notes: list[str]
+) -> tuple[Ints, Floats]:
+    """The start of each interval, and what a running total gained in it."""
+    known = ~np.isnan(totals)
+    times, totals = _in_order(instants[known], totals[known])
+    # A sensor that restarts reports zero once, and then its old total again.
+    dropout = np.zeros(len(totals), bool)
+    dropout[1:-1] = (totals[1:-1] < totals[:-2]) & (totals[2:] >= totals[:-2])
+    times, totals = times[~dropout], totals[~dropout]
+    gains, spacing = np.diff(totals), np.diff(times)
+    reset = totals[1:] < 0.9 * totals[:-1]
+    # After a reset the new total is the gain, unless another meter took over at its own total.
+    restarted = np.where(totals[1:] <= 10 * gains.max(initial=0), totals[1:], np.nan)
+    gains = np.where(reset, restarted, np.maximum(gains, 0))
+    if reset.any():
+        notes.append(f"{what}: the running total starts again {show_count(reset.sum(), 'time')}")
+    gains[(spacing > LONGEST_SPREAD) & (gains > 0)] = np.nan
+    if (spread := (spacing > 1.5 * step) & (gains > 0)).any():
+        notes.append(
+            f"{what}: in {show_count(spread.sum(), 'place')} readings are up to "
+            f"{spacing[spread].max() / 3_600:.3g} h apart, and the energy is spread evenly between "
+            "them"
+        )
+    return _shares(times, gains, step, what)
+
+
+def from_samples(
+    instants: Ints, values: Floats, step: int, longest_hold: int, what: str
+) -> tuple[Ints, Floats]:
+    """The start of each interval, and the mean in it of samples that each hold until the next."""
+    times, values = _in_order(instants, values)
+    spacing = np.diff(times)
+    amounts = np.where(spacing <= longest_hold, values[:-1] * spacing, np.nan)
+    start, sums = _shares(times, amounts, step, what)
+    return start, sums / step
+
+
+def _in_order(instants: Ints, values: Floats) -> tuple[Ints, Floats]:
+    """Sorted by time, with the last value given for each."""
+    times, last = np.unique(instants[::-1], return_index=True)
+    return times, values[::-1][last]
+
+
+def _shares(times: Ints, amounts: Floats, step: int, what: str) -> tuple[Ints, Floats]:
+    """Share the amount between each two times among the whole intervals that they overlap."""
+    first, last = (int(times[0]), int(times[-1])) if len(times) else (0, 0)
+    if ((times - first) % step).any():
+        first += -(first + MARKET_OFFSET) % step
+    if not 1 <= (last - first) // step <= MAX_INTERVALS:
+        raise InputError(
+            f"{what}: the readings must span from 1 to {MAX_INTERVALS:,} intervals of "
+            f"{show_length(step)}; see --interval"
+        )
+    edges = np.arange(first, last + 1, step)
+
+    def per_interval(between: Floats) -> Floats:
+        return np.diff(np.interp(edges, times, np.append(0, np.cumsum(between))))
+
+    unknown = per_interval(np.isnan(amounts) * np.diff(times).astype(float)) > 1e-3
+    # Differences of large sums carry rounding noise in their last digits.
+    return edges[:-1], np.where(unknown, np.nan, per_interval(np.nan_to_num(amounts)).round(9))
