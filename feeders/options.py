@@ -45,38 +45,44 @@ class ReadOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
-    region: str | None = Field(None, description="The market region to keep, such as NSW1.")
-    site: str | None = Field(None, description="The NMI, customer or column of the site to keep.")
-    time_column: str | None = Field(None, description="The column that holds the times.")
-    site_column: str | None = Field(None, description="The column that names each row's site.")
+    region: str | None = Field(default=None, description="The market region to keep, such as NSW1.")
+    site: str | None = Field(
+        default=None, description="The NMI, customer or column of the site to keep."
+    )
+    time_column: str | None = Field(default=None, description="The column that holds the times.")
+    site_column: str | None = Field(
+        default=None, description="The column that names each row's site."
+    )
     columns: dict[str, str] = Field(
         default_factory=dict, description="Series by the column that holds them: {load: GC}."
     )
     series: str | None = Field(
-        None, description="What the value columns measure; if several, each is a site."
+        default=None, description="What the value columns measure; if several, each is a site."
     )
     unit: str | dict[str, str] | None = Field(
-        None, description="The unit of the values, or of each column or series by name."
+        default=None, description="The unit of the values, or of each column or series by name."
     )
-    timezone: str | None = Field(None, description="The zone of times that have no offset.")
+    timezone: str | None = Field(default=None, description="The zone of times that have no offset.")
     label: Literal["start", "end"] | None = Field(
-        None, description="Whether a time marks the start or the end of its interval."
+        default=None, description="Whether a time marks the start or the end of its interval."
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
-        None, description="How to read 01/02/2024."
+        default=None, description="How to read 01/02/2024."
     )
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
+    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
     separator: str | None = Field(
-        None, pattern=r"^[\t !#-~]$", description="The character between cells."
+        default=None, pattern=r"^[\t !#-~]$", description="The character between cells."
     )
-    encoding: str | None = Field(None, description="The text encoding, such as cp1252.")
-    sheet: str | None = Field(None, description="The sheet of a workbook.")
-    cumulative: bool | None = Field(None, description="Whether values are a meter's running total.")
+    encoding: str | None = Field(default=None, description="The text encoding, such as cp1252.")
+    sheet: str | None = Field(default=None, description="The sheet of a workbook.")
+    cumulative: bool | None = Field(
+        default=None, description="Whether values are a meter's running total."
+    )
     interval: str | None = Field(
-        None, description="The length of a row's interval, where the times do not show it."
+        default=None, description="The length of a row's interval, where the times do not show it."
     )
     first_time: str | None = Field(
-        None, description="The start of the first row, for a file without times."
+        default=None, description="The start of the first row, for a file without times."
     )
 
     @field_validator("region")

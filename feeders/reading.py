@@ -99,6 +99,9 @@ def _selected(found: Found, options: ReadOptions) -> Dataset:
     dataset = Dataset(found.tracks, _condensed(found.notes), found.synthetic)
     if options.columns:
         dataset = Dataset(_renamed(dataset, options.columns), dataset.notes, dataset.synthetic)
+    for name in options.unit if isinstance(options.unit, dict) else ():
+        if name not in dataset:
+            raise InputError(f"--unit {name}: no such column; there is {show_names(dataset.names)}")
     if options.region and not dataset.synthetic:
         dataset = dataset.for_region(options.region)
         if any(track.name in MARKET_SERIES and not track.region for track in dataset.tracks):

@@ -26,6 +26,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _KNOWN = "CSV, Excel (.xlsx), Parquet or an archive of them"
 
 
@@ -70,7 +71,8 @@ def _utf8(source: Source, encoding: str | None, notes: list[str]) -> bytes:
             ) from None
     # Times and numbers are the same in every code page, so only names can come out wrong.
     notes.append(f"{source.name}: not UTF-8, so read as cp1252; set --encoding if names look wrong")
-    return content.decode("cp1252", "replace").encode()
+    text = content.decode(errors="surrogateescape")  # keeps whatever is valid UTF-8
+    return text.translate(_CP1252).encode()
 
 
 def _parquet(source: Source) -> bytes:

@@ -12,9 +12,10 @@ from feeders.files.sheet import Row, Sheet, Table
 from feeders.files.sources import NotData
 from feeders.files.spelling import is_date, is_number, tidy
 from feeders.track import plain, show_count
+from feeders.units import known_unit
 
 _TIME_NAME = re.compile(
-    r"date|time|\b(?:day|ds|ts|period|interval|start|end|ending|from|hour|last changed)\b"
+    r"date|(?<!life)time|^from\b|\b(?:day|ds|ts|period|interval|start|end|ending|last changed)\b"
 )
 _SUMMARY = re.compile(r"(?i)(?:grand |sub)?(?:totals?|sum|average|mean|min|max)\b.{0,30}")
 
@@ -32,16 +33,17 @@ def find_table(sheet: Sheet, notes: list[str], header: Row | None = None) -> Tab
         names = [""] * max(len(row.cells) for row in below)
     else:
         names = [tidy(cell) for cell in header.cells]
-    if header and below and not _has_data(below[0]) and below[1:] and _has_data(below[1]):
-        units = [tidy(cell).strip("()[]") for cell in below.pop(0).cells] + [""] * len(names)
-        names = [_with_unit(name, unit) for name, unit in zip(names, units, strict=False)]
+    units = {}
+    if header and below[1:] and not _has_data(below[0]) and _has_data(below[1]):
+        stated = (known_unit(tidy(cell).strip("()[]")) for cell in below.pop(0).cells)
+        units = {column: unit for column, unit in enumerate(stated) if unit}
     table = sheet.table(names, below[0].line, notes) if below else None
     if not table:
         raise NotData(f"{sheet.name}: there is a header, but no row of data")
     if header and len(names) > 1:  # files joined end to end repeat it
         repeated = [table.where(column, header.cells[column]) for column in (0, 1)]
         table = table.only(~(repeated[0] & repeated[1]))
-    return table
+    return replace(table, units=units, separator=sheet.separator)
 
 
 def without_totals(table: Table, time: int, notes: list[str]) -> Table:
@@ -78,10 +80,6 @@ def with_joined(table: Table, date: int, clock: int) -> Table:
     columns = list(table.columns)
     columns[date] = pc.utf8_trim_whitespace(pc.binary_join_element_wise(days, starts, " "))
     return replace(table, columns=columns)
-
-
-def _with_unit(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit and unit != name and not is_time_name(name) else name
 
 
 def _has_data(row: Row) -> bool:

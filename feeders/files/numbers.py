@@ -31,12 +31,12 @@ def mostly_numbers(table: Table, column: int) -> bool:
 def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> list[Numbers]:
     """The numbers in each of `columns`. A cell that is no number, or could be two, is refused."""
     quick = [None if decimal == "," else _plain_numbers(table.columns[each]) for each in columns]
-    if decimal is None and any(values is None for values in quick):
+    if decimal is None and (table.separator != "," or any(each is None for each in quick)):
         decimal = _decimal_mark(table, columns, quick)
     return [
         _spelled_numbers(table, column, decimal or ".")
         if values is None or decimal == ","
-        else Numbers(values)
+        else Numbers(values, table.units.get(column, ""))
         for column, values in zip(columns, quick, strict=True)
     ]
 
@@ -56,14 +56,16 @@ def _decimal_mark(table: Table, columns: Sequence[int], quick: list[Floats | Non
     doubtful = None
     for column, _ in sorted(zip(columns, quick, strict=True), key=lambda pair: pair[1] is not None):
         cells, codes = table.distinct(column)
+        # Next to 850, the point of 1.020 may group thousands, as it does where cells end in ";".
+        grouped = table.separator != "," and any(c.isdigit() and len(c) in (2, 3) for c in cells)
         for code, cell in enumerate(cells):
             readings = number_readings(cell)[0] if "," in cell or "." in cell else {}
             if len(readings) == 1:
                 return next(iter(readings))
-            if readings and "," in cell and doubtful is None:
+            if readings and ("," in cell or grouped) and doubtful is None:
                 doubtful = (np.argmax(codes == code), column)
     if doubtful:
-        problem = "could have a decimal comma or a thousands comma; set --decimal , or --decimal ."
+        problem = "could be a decimal or be in thousands; set --decimal , or --decimal ."
         raise table.bad_cell(*doubtful, problem)
     return "."
 
@@ -82,4 +84,4 @@ def _spelled_numbers(table: Table, column: int, decimal: str) -> Numbers:
             problem = f"is not in {unit}, as earlier rows are"
             raise table.bad_cell(np.argmax(codes == code), column, problem)
         values[code], unit = readings[decimal], unit or typed
-    return Numbers(values[codes], unit)
+    return Numbers(values[codes], unit or table.units.get(column, ""))

@@ -6,7 +6,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ import pyarrow.csv
 from numpy.typing import NDArray
 
 from feeders.errors import InputError
-from feeders.files.spelling import is_date
+from feeders.files.spelling import is_date, tidy
 from feeders.track import Ints, plain
 
 HEAD_ROWS = 100
@@ -84,12 +84,14 @@ class Sheet:
 
 @dataclass(frozen=True)
 class Table:
-    """Named columns of text."""
+    """Named columns of text. `units` are those of a row below the header, by column."""
 
     source: str
     names: list[str]
     columns: list[pa.Array]
     lines: Ints
+    units: dict[int, str] = field(default_factory=dict)
+    separator: str = ","
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -117,7 +119,7 @@ class Table:
     def groups(self, *columns: int | None) -> Iterator[tuple[tuple[str, ...], Ints]]:
         """The rows of each combination of cells; a column that is None reads as empty."""
         nothing = ([""], np.zeros(len(self), np.int64))
-        coded = [nothing if column is None else self.distinct(column) for column in columns]
+        coded = [nothing if column is None else self._labels(column) for column in columns]
         combined = np.zeros(len(self), np.int64)
         for cells, codes in coded:
             combined = combined * len(cells) + codes
@@ -125,6 +127,13 @@ class Table:
         for rows in np.split(order, np.flatnonzero(np.diff(combined[order])) + 1):
             if len(rows):
                 yield tuple(cells[codes[rows[0]]] for cells, codes in coded), rows
+
+    def _labels(self, column: int) -> tuple[list[str], Ints]:
+        """As `distinct`, with one spelling for each name: a spreadsheet turns 12 into 12.0."""
+        cells, codes = self.distinct(column)
+        labels = [re.sub(r"^(\d+)\.0$", r"\1", tidy(cell)) for cell in cells]
+        first = {plain(label): code for code, label in reversed(list(enumerate(labels)))}
+        return labels, np.array([first[plain(label)] for label in labels], np.int64)[codes]
 
     def only(self, keep: NDArray[np.bool_]) -> Table:
         if keep.all():

@@ -71,7 +71,7 @@ def read_day_rows(table: Table, options: ReadOptions, found: Found) -> None:
             meaning = replace(meaning, unit="kWh")
             if not ausgrid:
                 found.notes.append(f"{table.source}: values are taken as kWh; set --unit if not")
-        placed = place((days[rows, None] + list(columns.values())).ravel(), zone)
+        placed = place((days[rows, None] + np.array(list(columns.values()))).ravel(), zone)
         placed.explain(table.source, [values[rows].ravel()], found.notes)
         energy = meaning.is_energy and not options.cumulative
         start, value = placed.instants, placed.values(values[rows].ravel(), energy)

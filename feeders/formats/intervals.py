@@ -116,7 +116,7 @@ def place_ends(wall: Ints, zone: tzinfo) -> Placed:
 def usual_step(instants: Ints) -> int:
     """The round step nearest to the spacing that covers most of the time."""
     spacing = np.sort(np.diff(np.unique(instants)))
-    weights = np.cumsum(np.minimum(spacing, max(3_600, np.median(spacing))))
+    weights = np.cumsum(np.minimum(spacing, max(3_600, int(np.median(spacing)))))
     typical = spacing[np.searchsorted(weights, weights[-1] / 2)]
     return int(_USUAL_STEPS[np.argmin(np.abs(np.log(_USUAL_STEPS / typical)))])
 
@@ -148,12 +148,12 @@ def interval_lengths(instants: Ints, ends: bool, given: int | None) -> Ints | No
     finest = int(spacing.min())
     long_run = np.repeat(runs, runs) >= max(3, min(_STEADY_RUN, len(spacing) / 3))
     steady = (spacing == finest) | (long_run & (spacing <= 3_600))
-    if np.count_nonzero(steady) < len(spacing) / 4 or (
-        (spacing == finest).mean() < 0.02 and not long_run[spacing == finest].any()
-    ):
+    # One stray row would otherwise set the step of all the others.
+    stray = (spacing == finest).mean() < 0.02 and not long_run[spacing == finest].any()
+    if stray or steady.mean() < 0.25:
         return None
     lengths = pd.Series(np.where(steady, spacing, np.nan)).ffill().bfill().to_numpy(np.int64)
     lengths = np.where(lengths > spacing, finest, lengths)
-    if (spacing % finest).any() or (DAY % lengths).any():
+    if (spacing % finest).any():
         return None
     return np.append(lengths, lengths[-1])[rows]

@@ -1,6 +1,8 @@
 """Running totals, and samples at uneven times, as means over regular intervals."""
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from feeders.errors import InputError
 from feeders.resampling import MAX_INTERVALS
@@ -22,18 +24,20 @@ def from_counter(
     """The start of each interval, and what a running total gained in it."""
     known = ~np.isnan(totals)
     times, totals = _in_order(instants[known], totals[known])
-    # A sensor that restarts reports zero once, and then its old total again.
-    dropout = np.zeros(len(totals), bool)
-    dropout[1:-1] = (totals[1:-1] < totals[:-2]) & (totals[2:] >= totals[:-2])
-    times, totals = times[~dropout], totals[~dropout]
-    gains, spacing = np.diff(totals), np.diff(times)
-    reset = totals[1:] < 0.9 * totals[:-1]
+    kept = ~_dropouts(totals)
+    times, totals = times[kept], totals[kept]
+    reset, spacing = totals[1:] < 0.9 * totals[:-1], np.diff(times)
+    # A smaller fall is a faulty reading, and its recovery is no gain.
+    runs = np.cumsum(np.append(False, reset))[: len(totals)]
+    gains = np.diff(pd.Series(totals).groupby(runs).cummax().to_numpy())
     # After a reset the new total is the gain, unless another meter took over at its own total.
     restarted = np.where(totals[1:] <= 10 * gains.max(initial=0), totals[1:], np.nan)
-    gains = np.where(reset, restarted, np.maximum(gains, 0))
+    gains = np.where(reset, restarted, gains)
     if reset.any():
         notes.append(f"{what}: the running total starts again {show_count(reset.sum(), 'time')}")
-    gains[(spacing > LONGEST_SPREAD) & (gains > 0)] = np.nan
+    if (silent := (spacing > LONGEST_SPREAD) & (gains > 0)).any():
+        notes.append(f"{what}: what was gained in a silence of over a week is left out, as a gap")
+        gains[silent] = np.nan
     if (spread := (spacing > 1.5 * step) & (gains > 0)).any():
         notes.append(
             f"{what}: in {show_count(spread.sum(), 'place')} readings are up to "
@@ -52,6 +56,13 @@ def from_samples(
     amounts = np.where(spacing <= longest_hold, values[:-1] * spacing, np.nan)
     start, sums = _shares(times, amounts, step, what)
     return start, sums / step
+
+
+def _dropouts(totals: Floats) -> NDArray[np.bool_]:
+    """A sensor that restarts reports zero or a stale total, and then its true total again."""
+    nonzero = pd.Series(totals).where(totals != 0)
+    before, after = nonzero.shift(1).ffill().to_numpy(), nonzero.shift(-1).bfill().to_numpy()
+    return np.asarray((totals < before) & (after >= before))
 
 
 def _in_order(instants: Ints, values: Floats) -> tuple[Ints, Floats]:
@@ -73,7 +84,7 @@ def _shares(times: Ints, amounts: Floats, step: int, what: str) -> tuple[Ints, F
     edges = np.arange(first, last + 1, step)
 
     def per_interval(between: Floats) -> Floats:
-        return np.diff(np.interp(edges, times, np.append(0, np.cumsum(between))))
+        return np.asarray(np.diff(np.interp(edges, times, np.append(0, np.cumsum(between)))))
 
     unknown = per_interval(np.isnan(amounts) * np.diff(times).astype(float)) > 1e-3
     # Differences of large sums carry rounding noise in their last digits.

@@ -9,11 +9,11 @@ from feeders.files.sheet import Table
 from feeders.files.spelling import is_number
 from feeders.options import REGIONS, ReadOptions
 from feeders.track import UNNAMED, Ints, Track, plain, show_names
-from feeders.units import STANDARD_UNITS, known_unit, quantity, scale, to_power
+from feeders.units import MARKET_SERIES, STANDARD_UNITS, known_unit, quantity, scale, to_power
 
 _UNIT_AT_END = re.compile(
     r"(?i)(?:^|[\s_(\[.,-])(?:in[ _])?"
-    r"(?P<unit>(?:\$|aud|c|cents|¢)?[ _]?(?:/|per[ _])[km]wh|[kmg]?wh?|watts)[)\]]?$"
+    r"(?P<unit>(?:\$|aud|c|cents|¢)?[ _]?(?:/|per[ _])[km]wh|(?:[kmg] ?)?wh?|watts)[)\]]?$"
 )
 # The first that matches wins, and every other word of the name must be in _FILLER: so
 # "Solar export" is export, while "Solar radiation" and "Load forecast" keep their own names.
@@ -82,15 +82,24 @@ def meanings(headers: list[str], options: ReadOptions, units: list[str]) -> list
     if options.series and len(headers) == 1:
         claims = [plain(options.series)]
     chosen = {plain(part) for each in options.columns.values() for part in (each, *each.split("+"))}
-    found = []
-    for header, claim, unit in zip(headers, claims, units, strict=True):
+    names = []
+    for header, claim in zip(headers, claims, strict=True):
         alone = claims.count(claim) == 1 and (claim != UNNAMED or len(headers) == 1)
-        exact = claim == plain(header) and plain(header) not in chosen
-        keeps = claim and (exact or (alone and plain(header) not in chosen))
-        name = claim if keeps and claim else header
-        stated = split_unit(header)[1] or unit
-        found.append(Meaning(name, _unit(header, name, stated, options), header))
-    return found
+        keeps = (alone or claim == plain(header)) and plain(header) not in chosen
+        names.append(claim if keeps and claim else header)
+    # Beside a column of load, one unit for the file is not meant for a column of temperatures.
+    priced = isinstance(options.unit, str) and quantity(options.unit) == "price"
+    meant = {"price"} if priced else set(STANDARD_UNITS) - set(MARKET_SERIES)
+    aimed = [name in meant or plain(name) in chosen for name in names]
+    unaimed = options if isinstance(options.unit, dict) or not any(aimed) else ReadOptions()
+    return [
+        Meaning(
+            name,
+            _unit(header, name, split_unit(header)[1] or unit, options if aim else unaimed),
+            header,
+        )
+        for header, name, unit, aim in zip(headers, names, units, aimed, strict=True)
+    ]
 
 
 def channel_meaning(channel: str, unit: str, options: ReadOptions) -> Meaning | None:

@@ -85,7 +85,9 @@ def _value_columns(table: Table, taken: set[int]) -> list[int]:
         or plain(table.names[i]) in ("price", "load", "pv", "demand", UNNAMED)
     ]
     if not columns:
-        raise NotData(f"{table.source}: no column of numbers among {show_names(table.names)}")
+        raise NotData(
+            f"{table.source}: no column holds numbers; there is {show_names(table.names)}"
+        )
     names = [plain(table.names[i]) for i in columns if table.names[i]]
     if twice := [name for name in dict.fromkeys(names) if names.count(name) > 1]:
         raise InputError(f"{table.source}: two columns are named {twice[0]!r}; rename one")

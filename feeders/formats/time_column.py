@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 import numpy as np
 
 from feeders.files.header import is_time_name, with_joined, without_totals
+from feeders.files.numbers import read_numbers
 from feeders.files.sheet import Table
 from feeders.files.sources import NotData
 from feeders.files.spelling import is_date, is_number
@@ -19,6 +20,7 @@ from feeders.track import DAY, Ints, show_names
 _END = re.compile(r"\b(?:end|ending|ended|to|until|settlement ?date)\b")
 _START = re.compile(r"\b(?:start|starting|begin|beginning|from)\b")
 _NOT_THE_TIME = re.compile(r"\b(?:issued|origin|created|updated|modified|exported)\b")
+_NUMBERED = ("period", "period id", "interval", "trading interval", "hour", "hour ending")
 _CLOCK = re.compile(r"\d{1,2}:\d\d")
 
 
@@ -62,6 +64,14 @@ def read_timeline(table: Table, options: ReadOptions, notes: list[str]) -> Timel
         clock = min(clocks, key=lambda i: bool(_END.search(_words(table.names[i]))))
         table, name = with_joined(table, column, clock), f"{name} {_words(table.names[clock])}"
     times = read_times(table, column, options, notes)
+    wall, taken = times.seconds, {column, *dated, *clocks}
+    if (
+        (number := table.find(*_NUMBERED)) is not None
+        and not (wall % DAY).any()
+        and len(np.unique(wall)) < len(wall)
+    ):
+        wall, name = wall + _numbered_seconds(table, number, options), name.replace("end", "")
+        taken.add(number)
     ends = bool(_END.search(name) and not _START.search(name))
     zone = zone_of(options, "UTC" if re.search(r"\b(utc|gmt)\b", name) else None)
     if "local" in name and not (options.timezone or times.absolute):
@@ -71,8 +81,8 @@ def read_timeline(table: Table, options: ReadOptions, notes: list[str]) -> Timel
         )
     return Timeline(
         table,
-        {column, *dated, *clocks},
-        times.seconds,
+        taken,
+        wall,
         UTC if times.absolute else zone,
         ends if options.label is None else options.label == "end",
     )
@@ -107,6 +117,18 @@ def time_column(table: Table, dated: list[int], options: ReadOptions) -> int | N
 
     named = [] if options.first_time else [i for i, n in enumerate(table.names) if is_time_name(n)]
     return min(dated, key=drawbacks) if dated else next(iter(named), None)
+
+
+def _numbered_seconds(table: Table, column: int, options: ReadOptions) -> Ints:
+    """The start in its day of each interval, where a day's are numbered from 0 or from 1."""
+    numbers = read_numbers(table, [column], ".")[0].values
+    numbers = numbers - (numbers.min() > 0)
+    count = numbers.max() + 1
+    step = given_interval(options) or (DAY // int(count) if count in (24, 48, 96, 288) else None)
+    if step is None or not (numbers >= 0).all():
+        problem = "does not show how long each interval of the day is; set --interval"
+        raise table.bad_cell(np.argmax(numbers), column, problem)
+    return np.asarray(numbers * step, np.int64) + step * (options.label == "end")
 
 
 def _counted(table: Table, options: ReadOptions) -> Timeline:
