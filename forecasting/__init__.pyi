@@ -1,3 +1,17 @@
+from .backtesting import backtest as backtest
+from .catalog import make_forecaster as make_forecaster
+from .errors import BlendedError as BlendedError
+from .errors import SmoothError as SmoothError
 from .forecast import Forecast as Forecast
 from .history import History as History
+from .history import history_of as history_of
+from .metrics import leaderboard as leaderboard
+from .metrics import score as score
+from .place import Place as Place
 from .protocol import Forecaster as Forecaster
+from .rippr.elm import ELMRegressor as ELMRegressor
+from .rippr.settings import RipprSettings as RipprSettings
+from .rippr.tuning import tune as tune
+from .rippr.vmd import vmd as vmd
+from .saving import load_forecaster as load_forecaster
+from .saving import save_forecaster as save_forecaster

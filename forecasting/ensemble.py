@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from feeders.clock import Duration, count_steps, format_duration
+from feeders.clock import Duration, count_steps, format_duration, parse_duration
 from feeders.errors import InputError
 from forecasting.calibration import Calibration
 from forecasting.features import latest_features
@@ -82,16 +82,20 @@ class Ensemble:
         steps, per_day = count_steps(horizon, step, "the horizon"), pd.Timedelta(days=1) // step
         return step * max(member.needs(per_day, steps) for member in self.members.values())
 
-    def _training_past(self, history: History, layout: Layout) -> Past:
-        needed = self.needs(layout.step, layout.horizon)
-        held = int(history.target.count()) * layout.step
+    def require_history(self, history: History, horizon: Duration) -> None:
+        """Refuse a history that is too short to fit on, saying how much is needed."""
+        needed = self.needs(history.step, horizon)
+        held = int(history.target.count()) * history.step
         if held < needed:
             raise InputError(
                 f"too little history: the {self.name} model needs {format_duration(needed)} of "
                 f"{history.name} before {history.origin.isoformat()} to forecast "
-                f"{format_duration(layout.horizon)} ahead, and there is "
+                f"{format_duration(parse_duration(horizon))} ahead, and there is "
                 f"{format_duration(held) if held else 'none'}"
             )
+
+    def _training_past(self, history: History, layout: Layout) -> Past:
+        self.require_history(history, layout.horizon)
         most = min(TRAINING_DAYS * (pd.Timedelta(days=1) // layout.step), TRAINING_INTERVALS)
         return Past.of(history, layout.steps, most)
 

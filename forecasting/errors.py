@@ -88,6 +88,12 @@ class SmoothError(_Generator):
             profile = limit.nearest
         return Forecast.certain(history.origin, history.step, profile)
 
+    def achieved(self, table: pd.DataFrame) -> str:
+        """The error that a backtest of this generator shows, in words."""
+        squares = ((table["forecast"] - table["actual"]) ** 2).groupby(table["origin"]).mean()
+        errors = np.sqrt(squares) / table["actual"].groupby(table["origin"]).mean()
+        return f"the forecasts have an nRMSE of {errors.min():.3f} to {errors.max():.3f}"
+
 
 class BlendedError(_Generator):
     """The truth, fading with the lead into its month's average day.
@@ -123,6 +129,12 @@ class BlendedError(_Generator):
             self._window(one, history.origin) for one in (self._values, self._typical)
         )
         return Forecast.certain(history.origin, history.step, blend(actual, typical, self.q))
+
+    def achieved(self, table: pd.DataFrame) -> str:
+        """The error that a backtest of this generator shows, in words."""
+        counted = table[table["actual"] != 0]
+        mre = (counted["forecast"] / counted["actual"] - 1).abs().mean()
+        return f"with q = {self.q:.3f}, the forecasts have a mean relative error of {mre:.3f}"
 
 
 def blend(actual: Floats, typical: Floats, q: float) -> Floats:

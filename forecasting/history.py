@@ -114,6 +114,16 @@ class History:
         )
         return known
 
+    def require_known_ahead(self, horizon: Duration) -> None:
+        """Refuse a forecast for which the known-ahead inputs stop short."""
+        last = self.origin + parse_duration(horizon) - self.step
+        for name, column in () if self.known_ahead is None else self.known_ahead.items():
+            if (reached := column.last_valid_index()) is None or reached < last:
+                raise InputError(
+                    f"{name} is known ahead, so it needs values up to {last.isoformat()}; add rows "
+                    f"for the horizon, leaving {self.name} blank in them"
+                )
+
 
 def history_of(
     dataset: Dataset,

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from forecasting.forecast import LEVELS, MASSES
-from forecasting.history import Floats, History
-from forecasting.past import fill_gaps
+from forecasting.history import Floats
 from forecasting.significance import diebold_mariano, wilcoxon
 
 
@@ -22,8 +21,8 @@ def crps(quantiles: Floats, actual: Floats) -> Floats:
     return 2 * MASSES @ pinball(quantiles, actual, LEVELS[:, None])
 
 
-def score(table: pd.DataFrame, history: History) -> dict[str, float]:
-    """Scores over the rows of a backtest of `history` that have an actual value.
+def score(table: pd.DataFrame) -> dict[str, float]:
+    """Scores over the rows of a backtest that have an actual value.
 
     `relative_mae` is a share of the MAE of the same time yesterday. `mape` is a percentage, and
     leaves out actuals of zero. `pinball` is the mean over q10, the median and q90, and `coverage`
@@ -32,7 +31,7 @@ def score(table: pd.DataFrame, history: History) -> dict[str, float]:
     table = table[table["actual"].notna()]
     actual, median = table["actual"], table["forecast"]
     miss = (median - actual).abs()
-    naive_mae = (same_time_yesterday(table, history) - actual).abs().mean()
+    naive_mae = (table["yesterday"] - actual).abs().mean()
     quantiles = {0.1: table["q10"], 0.5: median, 0.9: table["q90"]}
     losses = [pinball(values, actual, level).mean() for level, values in quantiles.items()]
     scores = {
@@ -47,31 +46,19 @@ def score(table: pd.DataFrame, history: History) -> dict[str, float]:
     return {name: float(value) for name, value in scores.items()}
 
 
-def same_time_yesterday(table: pd.DataFrame, history: History) -> Floats:
-    """What the seasonal-naive model forecasts for each row: the latest day that its origin saw."""
-    per_day = pd.Timedelta(days=1) // history.step
-    times = ((table["time"] - history.start) // history.step).to_numpy()
-    leads = ((table["time"] - table["origin"]) // history.step).to_numpy()
-    earlier = times - (leads // per_day + 1) * per_day
-    values = fill_gaps(history.target.to_numpy(), per_day)
-    return np.where(earlier >= 0, values[np.maximum(earlier, 0)], np.nan)
-
-
-def mae_by_lead(table: pd.DataFrame, history: History) -> pd.Series:
+def mae_by_lead(table: pd.DataFrame, step: pd.Timedelta) -> pd.Series:
     """The MAE at each lead, which is counted to the end of the interval."""
-    leads = (table["time"] - table["origin"] + history.step).rename("lead")
+    leads = (table["time"] - table["origin"] + step).rename("lead")
     return (table["forecast"] - table["actual"]).abs().groupby(leads).mean()
 
 
-def leaderboard(tables: Mapping[str, pd.DataFrame], history: History) -> pd.DataFrame:
+def leaderboard(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """Backtests on the same origins, by model name, ranked by MAE.
 
     `p_diebold_mariano` and `p_wilcoxon` test whether the leader's absolute errors are smaller than
     each other model's; a small value means that its lead is unlikely to be luck.
     """
-    board = pd.DataFrame(
-        [{"model": name, **score(table, history)} for name, table in tables.items()]
-    )
+    board = pd.DataFrame([{"model": name, **score(table)} for name, table in tables.items()])
     board = board.sort_values("mae", kind="stable", ignore_index=True)
     leader = tables[board["model"][0]]
     others = [tables[name] for name in board["model"][1:]]

@@ -41,12 +41,13 @@ class Rolling:
 
     def forecast(self, history: History) -> Forecast:
         """The forecast from `history.origin`."""
-        if self._is_due(history.origin):
+        if self.is_due(history.origin):
             self.model.fit(history, self.horizon)
             self.fitted_at = history.origin
         return self.model.predict(history)
 
-    def _is_due(self, origin: pd.Timestamp) -> bool:
+    def is_due(self, origin: pd.Timestamp) -> bool:
+        """Whether the model is too old for this origin, or has seen beyond it."""
         if self.fitted_at is None:
             return True
         return not self.fitted_at <= origin < self.fitted_at + parse_duration(self.refit_every)

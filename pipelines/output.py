@@ -17,6 +17,25 @@ from feeders.errors import InputError
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+def check_folder(folder: Path) -> None:
+    """Refuse a place where no folder can be, before any long work for it."""
+    if not (nearest := _nearest(folder.resolve())).is_dir():
+        raise InputError(f"cannot write into {folder}: {nearest} is a file, not a folder")
+
+
+def check_file(path: Path | None) -> None:
+    """Refuse a place where no file can be, before any long work for it."""
+    if path is not None:
+        if path.is_dir():
+            raise InputError(f"cannot write {path}: it is a folder; name a file")
+        if not path.exists():
+            check_folder(path.parent)
+
+
+def _nearest(path: Path) -> Path:
+    return next(part for part in (path, *path.parents) if part.exists())
+
+
 @contextmanager
 def staged(destination: Path) -> Iterator[Path]:
     """A path to write in place of `destination`, which receives it only if the block succeeds.
@@ -24,9 +43,8 @@ def staged(destination: Path) -> Iterator[Path]:
     A staged folder is merged into an existing one, so other files there are kept.
     """
     destination = destination.resolve()
-    nearest = next(path for path in (destination, *destination.parents) if path.exists())
-    if nearest != destination and not nearest.is_dir():
-        raise InputError(f"cannot write {destination}: {nearest} is a file, not a folder")
+    check_folder(destination.parent)
+    nearest = _nearest(destination)
     beside = nearest if nearest.is_dir() else nearest.parent
     try:
         scratch = Path(tempfile.mkdtemp(prefix=".gridcast-", dir=beside))

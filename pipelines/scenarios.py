@@ -2,7 +2,7 @@
 
 import importlib
 import pkgutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -57,8 +57,21 @@ def load_scenario(name: str | Path, changes: Mapping[str, Any] | None = None) ->
         study = study_of(settings.get("kind"))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    scenario: Scenario = validated(study.scenario, settings, path)
+    # A bundled scenario has no folder of the user's, so its paths start where the user is.
+    folder = Path.cwd() if path.parent == DATA / "scenarios" else path.resolve().parent
+    scenario: Scenario = validated(study.scenario, settings, str(name), folder)
     return scenario
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """`changes` from the command line's `KEY=VALUE`, where a value is written as in YAML."""
+    changes = {}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        if not (key and equals):
+            raise InputError(f"--set {assignment}: write it as battery.power_kw=10")
+        changes[key.strip()] = _parsed(value.encode(), f"--set {key}")
+    return changes
 
 
 def changed(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -73,12 +86,19 @@ def changed(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str
     return result
 
 
-def validated(model: type[Model], settings: Mapping[str, Any], path: Path) -> Model:
-    """Check the settings of the file at `path`; what is wrong becomes one message."""
+def validated(
+    model: type[Model], settings: Mapping[str, Any], where: str | Path, folder: Path | None = None
+) -> Model:
+    """Check the settings of the file `where`; what is wrong becomes one message.
+
+    Relative paths in them start at `folder`, or else beside that file.
+    """
     try:
-        return model.model_validate(settings, context={"folder": path.resolve().parent})
+        return model.model_validate(
+            settings, context={"folder": folder or Path(where).resolve().parent}
+        )
     except ValidationError as error:
-        raise InputError(f"{path}: {explained(error)}") from None
+        raise InputError(f"{where}: {explained(error)}") from None
 
 
 def explained(error: ValidationError) -> str:
@@ -97,18 +117,21 @@ def read_yaml(path: Path) -> dict[str, Any]:
     """The mapping in a YAML file, within the limits on size and nesting."""
     if path.stat().st_size > LARGEST_FILE_BYTES:
         raise InputError(f"{path}: a settings file may be 1 MiB at most")
-    content = path.read_bytes()
-    try:
-        _check_structure(content)
-        settings = yaml.load(content, _Loader)
-    except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{path}{line}: {error.problem}") from None
-    except yaml.YAMLError:
-        raise InputError(f"{path}: not a text file in UTF-8 or UTF-16") from None
+    settings = _parsed(path.read_bytes(), str(path))
     if not isinstance(settings, dict):
         raise InputError(f"{path}: expected settings, one `key: value` a line")
     return settings
+
+
+def _parsed(content: bytes, where: str) -> Any:
+    try:
+        _check_structure(content)
+        return yaml.load(content, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{where}{line}: {error.problem}") from None
+    except yaml.YAMLError:
+        raise InputError(f"{where}: not text in UTF-8 or UTF-16") from None
 
 
 def _check_structure(content: bytes) -> None:

@@ -1,11 +1,10 @@
 """What a study is: a scenario model, and the stages that turn a scenario into a report."""
 
-import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
-from typing import Annotated, Any, Generic, Literal, TypeVar
+from typing import Annotated, Any, Generic, Literal, ParamSpec, Protocol, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -20,6 +19,7 @@ from pydantic.types import AwareDatetime
 
 from feeders.clock import format_duration, parse_duration, parse_time
 from pipelines.output import staged
+from pipelines.reports.builder import Report
 
 
 def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
@@ -50,14 +50,14 @@ class Scenario(Section):
 
 
 ScenarioT = TypeVar("ScenarioT", bound=Scenario)
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
-@dataclass(frozen=True)
-class Folders:
-    """Where stages write: `work` passes files between them, and `out` is what the user gets."""
+class Stage(Protocol):
+    """Calls one step of a study. In a flow, the call is a Prefect task of the function's name."""
 
-    work: Path
-    out: Path
+    def __call__(self, step: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T: ...
 
 
 @dataclass(frozen=True)
@@ -65,30 +65,24 @@ class Study(Generic[ScenarioT]):
     """One kind of scenario.
 
     Attributes:
-        stages: run in order, each as a Prefect task of the same name. The last writes the report.
+        run: makes the report, calling each of its coarse steps as `stage(step, *arguments)`.
         check: refuses bad input quickly, before the Prefect server starts.
     """
 
     scenario: type[ScenarioT]
-    stages: tuple[Callable[[ScenarioT, Folders], None], ...]
+    run: Callable[[ScenarioT, Stage], Report]
     check: Callable[[ScenarioT], object] | None = None
 
 
-Stage = Callable[[Scenario, Folders], None]
+def directly(step: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+    """The `Stage` of a study that runs without Prefect."""
+    return step(*args, **kwargs)
 
 
-def run_stages(
-    study: Study[Any],
-    scenario: Scenario,
-    out: Path,
-    wrap: Callable[[Stage], Stage] = lambda stage: stage,
-) -> Path:
-    """Run a study into the folder `out`, whole or not at all, and return the report's path.
-
-    `wrap` is how the flow turns each stage into a Prefect task.
-    """
-    with staged(out) as draft, tempfile.TemporaryDirectory(prefix="gridcast-") as work:
-        draft.mkdir()
-        for stage in study.stages:
-            wrap(stage)(scenario, Folders(Path(work), draft))
+def run_study(study: Study[Any], scenario: Scenario, out: Path, stage: Stage = directly) -> Path:
+    """Run a study into the folder `out`, whole or not at all, and return the report's path."""
+    report = study.run(scenario, stage)
+    report.summary = {"kind": scenario.kind, **report.summary}
+    with staged(out) as draft:
+        report.write(draft)
     return out / "report.html"

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from forecasting.history import Floats
+from forecasting.history import Floats, History
 from forecasting.models.base import learner_needs
 from forecasting.past import Past, Positions
 from forecasting.rippr.elm import ELMRegressor
@@ -48,9 +49,7 @@ class Rippr:
     def fit(self, pasts: Sequence[Past], windows: int = WINDOWS) -> None:
         span = max(windows // len(pasts), 2 * (pasts[0].steps + pasts[0].per_day))
         self.scalers = {past.history.name: _scaler(past, span) for past in pasts}
-        recent = self._scaled(pasts[0])[-4 * window_of(pasts[0]) :]
-        found = vmd(recent, self.settings.modes, self.settings.alpha, tolerance=1e-6)
-        self.centres = np.sort(found.centres)
+        self.centres = _centres(pasts[0], self._scaled(pasts[0]), self.settings)
 
         samples = [self._samples(past, span, ROWS // len(pasts) + 1) for past in pasts]
         tails, lags, targets = (np.concatenate(part) for part in zip(*samples, strict=True))
@@ -111,6 +110,27 @@ class Rippr:
         return np.hstack(
             [scaled[column + lags], *blocks, np.sin(angle), np.cos(angle), day_type > 0]
         )
+
+
+def latest_modes(history: History, settings: RipprSettings) -> pd.DataFrame:
+    """The window that ends at the origin, as a model fitted there splits it, in the target's unit."""
+    past = Past.of(history, 1)
+    scaler, window = _scaler(past, WINDOWS), window_of(past)
+    scaled = scaler.scale(past.values)
+    centres = _centres(past, scaled, settings)
+    parts = window_ends(scaled, np.array([past.end]), window, window, centres, settings.alpha)[0]
+    parts = scaler.unscale(parts)
+    parts[1:] -= scaler.unscale(np.zeros(1))  # the level belongs to the slowest mode alone
+    names = [*(f"mode {number + 1}" for number in range(settings.modes)), "residual"]
+    times = pd.date_range(end=history.origin - history.step, periods=window, freq=history.step)
+    modes = pd.DataFrame(parts.T, times.rename("time"), names)
+    modes.insert(0, "signal", parts.sum(axis=0))
+    return modes
+
+
+def _centres(past: Past, scaled: Floats, settings: RipprSettings) -> Floats:
+    recent = scaled[-4 * window_of(past) :]
+    return np.sort(vmd(recent, settings.modes, settings.alpha, tolerance=1e-6).centres)
 
 
 def _scaler(past: Past, span: int) -> Scaler:

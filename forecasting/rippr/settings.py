@@ -1,8 +1,9 @@
-"""RIPPR's settings, and the file that `gridcast tune` keeps them in."""
+"""RIPPR's settings, as `gridcast tune` saves them."""
 
+from datetime import datetime
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 
 class RipprSettings(BaseModel):
@@ -16,3 +17,13 @@ class RipprSettings(BaseModel):
     hidden_nodes: int = Field(100, ge=1, le=2000, description="nodes in each ELM")
     raw_lags: bool = Field(True, description="rippr's ELMs also see raw and seasonal lags")
     seed: int = Field(0, ge=0, lt=2**31, description="seeds the ELMs' hidden layers")
+    tuned_until: AwareDatetime | None = Field(None, description="the end of the tuning data")
+
+    def look_ahead_warning(self, first_origin: datetime) -> str | None:
+        """What to tell a user who tests these settings on the data that they were tuned on."""
+        if self.tuned_until is None or self.tuned_until <= first_origin:
+            return None
+        return (
+            f"RIPPR's settings were tuned on data up to {self.tuned_until.isoformat()}, so results "
+            "before then have seen their future; tune with --to at the start of the test."
+        )

@@ -90,7 +90,8 @@ def tune(
     }
     best = min(settings_at(flight.best[0], 10 ** flight.best[1]), base, key=fitness)
     table = pd.DataFrame({name: column.ravel() for name, column in path.items()})
-    return Tuning(best, fitness(best), fitness(base), table)
+    stamped = best.model_copy(update={"tuned_until": history.origin.to_pydatetime()})
+    return Tuning(stamped, fitness(best), fitness(base), table)
 
 
 def _walk_forward(history: History, layout: Layout) -> Callable[[RipprSettings], float]:

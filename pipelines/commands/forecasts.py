@@ -1,0 +1,260 @@
+"""`gridcast forecast`, `backtest`, `tune` and `perturb`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from feeders.errors import InputError
+from pipelines.targets import Target, reads_target
+
+if TYPE_CHECKING:
+    from forecasting.ensemble import Ensemble
+
+app = typer.Typer()
+
+_MODELS = (
+    "default, linear, trees, rippr, rippr-paper, elm, profile, aemo, seasonal-naive or persistence"
+)
+Model = Annotated[str, typer.Option(metavar="NAME", help=f"{_MODELS}.")]
+Horizon = Annotated[str, typer.Option(metavar="DURATION", help="How far ahead, such as 24h.")]
+Every = Annotated[str, typer.Option(metavar="DURATION", help="Time between origins.")]
+Start = Annotated[str, typer.Option("--from", metavar="TIME", help="The first origin.")]
+End = Annotated[str, typer.Option("--to", metavar="TIME", help="Origins stop before this.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="F.csv", help="File to write. Default: standard output.")
+]
+Settings = Annotated[
+    Path | None, typer.Option(metavar="PATH", help="RIPPR settings from `gridcast tune`.")
+]
+Spike = Annotated[float, typer.Option(help="The price that p_spike is the chance of passing.")]
+
+
+@app.command()
+@reads_target
+def forecast(
+    target: Target,
+    horizon: Horizon = "24h",
+    model: Annotated[str | None, typer.Option(metavar="NAME", help=f"{_MODELS}.")] = None,
+    out: Out = None,
+    settings: Settings = None,
+    spike_per_mwh: Spike = 300.0,
+    save_model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Keep the fitted model.")
+    ] = None,
+    load_model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Use a kept model instead of fitting one.")
+    ] = None,
+) -> None:
+    """Forecast from the end of the data: origin,time,forecast,mean,q10,q90."""
+    import pandas as pd
+
+    from feeders.clock import count_steps
+    from forecasting.backtesting import price_risks
+    from forecasting.saving import save_forecaster
+    from pipelines.output import check_file, write_csv
+
+    check_file(out)
+    check_file(save_model)
+    for history in target.histories:
+        history.require_known_ahead(horizon)
+    if load_model and (model or settings):
+        raise InputError("a kept model has its own kind and settings; drop --model and --settings")
+    if load_model:
+        forecaster = _loaded(load_model, horizon)
+    else:
+        forecaster = _made(model or "default", settings).fit(target.histories, horizon)
+    frames = []
+    for history in target.histories:
+        made = forecaster.predict(history)
+        frame = made.to_frame().assign(**price_risks(made, history, spike_per_mwh))
+        frame = frame.head(count_steps(horizon, history.step, "the horizon"))
+        frames.append(frame.assign(series=history.name) if len(target.histories) > 1 else frame)
+    if save_model:
+        save_forecaster(forecaster, save_model)
+    write_csv(target.labelled(pd.concat(frames)), out)
+
+
+@app.command()
+@reads_target
+def backtest(
+    target: Target,
+    start: Start,
+    end: End,
+    horizon: Horizon = "24h",
+    every: Every = "24h",
+    model: Model = "default",
+    out: Out = None,
+    compare: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Score this model too; repeatable.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write a report with charts here.")
+    ] = None,
+    refit_every: Annotated[
+        str, typer.Option(metavar="DURATION", help="Time between fits.")
+    ] = "28d",
+    settings: Settings = None,
+    spike_per_mwh: Spike = 300.0,
+) -> None:
+    """Walk a model forward through the past, and score it. Adds the column actual."""
+    from functools import partial
+
+    from feeders.clock import parse_time
+    from forecasting import backtesting
+    from forecasting.metrics import leaderboard
+    from pipelines.output import check_file, check_folder, staged, write_csv
+    from pipelines.reports.forecasts import SCORE_FORMATS, backtest_report
+    from pipelines.terminal import progress, show_table
+    from pipelines.tuned import load_settings
+
+    check_file(out)
+    check_folder(report or Path())
+    models = {name: _made(name, settings) for name in [model, *(compare or [])]}
+    tables = {
+        name: backtesting.backtest(
+            forecaster,
+            target.histories if len(target.histories) > 1 else target.history,
+            horizon=horizon,
+            every=every,
+            start=start,
+            end=end,
+            refit_every=refit_every,
+            spike_per_mwh=spike_per_mwh,
+            progress=partial(progress, description=name),
+        )
+        for name, forecaster in models.items()
+    }
+    if warning := load_settings(settings).look_ahead_warning(parse_time(start)):
+        target.dataset.notes.append(warning)
+    if report:
+        with staged(report) as draft:
+            backtest_report(tables, target).write(draft)
+        target.dataset.notes.append(f"the report is {report.resolve() / 'report.html'}")
+    write_csv(target.labelled(tables[model]), out)
+    title = "Scores on synthetic data" if target.dataset.synthetic else "Scores"
+    board = leaderboard(tables).dropna(axis=1, how="all")
+    show_table(board, title, SCORE_FORMATS, stderr=out is None or not out.is_file())
+
+
+@app.command()
+@reads_target
+def tune(
+    target: Target,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Folder for settings.yaml and the plot.")
+    ],
+    horizon: Horizon = "24h",
+    end: Annotated[
+        str | None, typer.Option("--to", metavar="TIME", help="Use only data before this.")
+    ] = None,
+    particles: Annotated[int, typer.Option(help="Size of the swarm.")] = 10,
+    iterations: Annotated[int, typer.Option(help="Moves of the swarm.")] = 20,
+    penalty: Annotated[float, typer.Option(help="Fitness given up for each mode.")] = 0.001,
+    seed: Annotated[int, typer.Option(help="Seeds the swarm.")] = 0,
+    settings: Settings = None,
+) -> None:
+    """Search for RIPPR's number of modes and alpha with a particle swarm."""
+    from forecasting.rippr import tuning
+    from pipelines.output import check_folder, staged
+    from pipelines.reports.rippr import tuning_report
+    from pipelines.terminal import progress
+    from pipelines.tuned import FILE_NAME, load_settings, save_settings
+
+    check_folder(out)
+    history = target.history.until(end) if end else target.history
+    found = tuning.tune(
+        history,
+        horizon,
+        particles=particles,
+        iterations=iterations,
+        penalty=penalty,
+        seed=seed,
+        settings=load_settings(settings),
+        progress=lambda moves: progress(moves, "Swarm"),
+    )
+    with staged(out) as draft:
+        tuning_report(found, history, horizon, target.dataset.synthetic).write(draft)
+        save_settings(found.settings, draft / FILE_NAME)
+    print(
+        f"{found.settings.modes} modes, alpha {found.settings.alpha:g}: fitness "
+        f"{found.fitness:.4f} (untuned {found.untuned_fitness:.4f})\n"
+        f"Use them with --settings {out / FILE_NAME}\nReport: {out.resolve() / 'report.html'}"
+    )
+
+
+@app.command()
+@reads_target
+def perturb(
+    target: Target,
+    nrmse: Annotated[
+        float | None, typer.Option(help="A smooth profile with this RMSE over the mean: 0.3.")
+    ] = None,
+    mre: Annotated[
+        float | None, typer.Option(help="A blend with this mean relative error: 0.25.")
+    ] = None,
+    q: Annotated[
+        float | None, typer.Option("--q", help="A blend with this weight on the average day.")
+    ] = None,
+    horizon: Horizon = "24h",
+    every: Every = "24h",
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help="Default: a day into the data.")
+    ] = None,
+    end: Annotated[
+        str | None, typer.Option("--to", metavar="TIME", help="Default: the last whole horizon.")
+    ] = None,
+    upper_factor: Annotated[float, typer.Option(help="Smooth: most multiple of the truth.")] = 3.0,
+    balance: Annotated[float, typer.Option(help="Smooth: most error in total energy.")] = 0.01,
+    nearest: Annotated[
+        bool, typer.Option("--nearest", help="Smooth: settle for the largest error in reach.")
+    ] = False,
+    out: Out = None,
+) -> None:
+    """Generate forecasts with a chosen error from the true future, for sensitivity studies."""
+    from feeders.clock import parse_duration
+    from forecasting import backtesting, errors
+    from pipelines.output import check_file, write_csv
+    from pipelines.terminal import progress
+
+    check_file(out)
+    if [nrmse, mre, q].count(None) != 2:
+        raise InputError("give one of --nrmse, --mre and --q")
+    truth = target.history
+    generator = (
+        errors.BlendedError(truth, q, mre=mre)
+        if nrmse is None
+        else errors.SmoothError(
+            truth, nrmse, upper_factor=upper_factor, balance=balance, strict=not nearest
+        )
+    )
+    table = backtesting.backtest(
+        generator,
+        truth,
+        horizon=horizon,
+        every=every,
+        start=start or truth.start + parse_duration("24h"),
+        end=end or truth.origin - parse_duration(horizon) + truth.step,
+        progress=progress,
+    )
+    shown = table[["origin", "time", "forecast", "actual"]].assign(sees_future=True)
+    write_csv(target.labelled(shown), out)
+    target.dataset.notes.append(f"{generator.name}: {generator.achieved(table)}")
+
+
+def _made(name: str, settings: Path | None) -> "Ensemble":
+    from forecasting.catalog import make_forecaster
+    from pipelines.tuned import load_settings
+
+    return make_forecaster(name, load_settings(settings))
+
+
+def _loaded(path: Path, horizon: str) -> "Ensemble":
+    from feeders.clock import format_duration, parse_duration
+    from forecasting.saving import load_forecaster
+
+    model = load_forecaster(path)
+    if model.layout and parse_duration(horizon) > model.layout.horizon:
+        reach = format_duration(model.layout.horizon)
+        raise InputError(f"{path}: the model reaches {reach} ahead, so --horizon can be no longer")
+    return model

@@ -1,0 +1,186 @@
+"""The main job: backtest forecasts of the spot price, and trade a battery on them."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import pandas as pd
+
+from dispatch.conditions import Conditions
+from dispatch.devices import Battery
+from dispatch.policies.catalog import make_policy
+from dispatch.replaying import replay
+from dispatch.results import Result
+from dispatch.site import Site
+from feeders.clock import count_steps, format_duration, parse_time
+from feeders.dataset import Dataset
+from feeders.errors import InputError
+from forecasting.backtesting import backtest, origins_between
+from forecasting.catalog import make_forecaster
+from forecasting.history import History, history_of
+from forecasting.rippr.settings import RipprSettings
+from pipelines.reports.builder import Report
+from pipelines.reports.dispatch import add_earnings, add_operation
+from pipelines.reports.forecasts import add_backtests, add_notes
+from pipelines.reports.rippr import add_modes
+from pipelines.sources import Source
+from pipelines.study import FilePath, Instant, Scenario, Section, Span, Stage, Study
+from pipelines.terminal import progress
+from pipelines.tuned import load_settings
+
+_DAY = pd.Timedelta(days=1)
+_TRAINING = 28 * _DAY
+_LONGEST_TEST = 365 * _DAY
+
+
+class Forecasts(Section):
+    """The backtest. The first of `models` is charted, and all are ranked."""
+
+    models: tuple[str, ...] = ("default", "rippr", "elm", "seasonal-naive", "persistence")
+    horizon: Span = _DAY
+    every: Span = _DAY / 4
+    refit_every: Span = 28 * _DAY
+
+
+class Trading(Section):
+    """The battery's policies. The receding horizon plans on `model`, renewed every `refresh`."""
+
+    policies: tuple[str, ...] = ("default", "receding-horizon")
+    model: str = "rippr"
+    refresh: Span = _DAY / 24
+    current_price: Literal["known", "unknown"] = "known"
+
+
+class MarketScenario(Scenario):
+    """`start` and `end` bound the test. By default it is the last year, less 28 days to train on."""
+
+    kind: Literal["market"] = "market"
+    data: Source = Source()
+    step: Span | None = None
+    start: Instant | None = None
+    end: Instant | None = None
+    rippr: FilePath | None = None
+    forecast: Forecasts = Forecasts()
+    dispatch: Trading = Trading()
+    battery: Battery = Battery(power_kw=50_000, capacity_kwh=80_000, efficiency=0.91)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    dataset: Dataset
+    prices: History
+    start: pd.Timestamp
+    end: pd.Timestamp
+    settings: RipprSettings
+
+
+def ingest(scenario: MarketScenario) -> Inputs:
+    """Read the prices, choose the test period, and refuse whatever a later stage would."""
+    dataset, plan = scenario.data.load(), scenario.forecast
+    prices = history_of(dataset, "price", scenario.step)
+    if not (plan.models and scenario.dispatch.policies):
+        raise InputError("forecast.models and dispatch.policies each need at least one name")
+    for name in scenario.dispatch.policies:
+        make_policy(name)
+    count_steps(scenario.dispatch.refresh, prices.step, "dispatch.refresh")
+    models = [make_forecaster(name) for name in (*plan.models, scenario.dispatch.model)]
+    needed = max(model.needs(prices.step, plan.horizon) for model in models)
+    end = parse_time(scenario.end) if scenario.end else prices.origin
+    start = parse_time(scenario.start) if scenario.start else _default_start(prices, end, needed)
+    origins_between([prices], start, end, plan.every, plan.horizon)
+    if end > prices.origin:
+        raise InputError(f"the prices end at {prices.origin.isoformat()}, before {end.isoformat()}")
+    for model in models:
+        model.require_history(prices.until(start), plan.horizon)
+    return Inputs(dataset, prices, start, end, load_settings(scenario.rippr))
+
+
+def _default_start(prices: History, end: pd.Timestamp, needed: pd.Timedelta) -> pd.Timestamp:
+    held = end - prices.start
+    if held < needed + _DAY:
+        raise InputError(
+            f"too little history: the job needs {format_duration(needed + _DAY)} of prices, "
+            f"{format_duration(needed)} to learn from and a day to test on, and there is "
+            f"{format_duration(held) if held > pd.Timedelta(0) else 'none'}"
+        )
+    training = max(needed, min(_TRAINING, (held * 2 / 3).floor("D")))
+    return max(prices.start + training, end - _LONGEST_TEST)
+
+
+def forecast(scenario: MarketScenario, inputs: Inputs) -> dict[str, pd.DataFrame]:
+    plan = scenario.forecast
+    return {
+        name: backtest(
+            make_forecaster(name, inputs.settings),
+            inputs.prices,
+            horizon=plan.horizon,
+            every=plan.every,
+            start=inputs.start,
+            end=inputs.end,
+            refit_every=plan.refit_every,
+            progress=partial(progress, description=name),
+        )
+        for name in plan.models
+    }
+
+
+def dispatch(scenario: MarketScenario, inputs: Inputs) -> dict[str, Result]:
+    trading, plan, results = scenario.dispatch, scenario.forecast, {}
+    for name in (*trading.policies, "perfect-foresight"):
+        plans_on_model = name in ("receding-horizon", "sampled-paths")
+        models = (
+            {"price": make_forecaster(trading.model, inputs.settings)} if plans_on_model else {}
+        )
+        label = f"{name} on {trading.model}" if plans_on_model else name
+        results[label] = replay(
+            Site(battery=scenario.battery),
+            Conditions(price=inputs.prices),
+            make_policy(name, models, plan.horizon, trading.refresh, plan.refit_every),
+            inputs.start,
+            inputs.end,
+            current_price_known=trading.current_price == "known",
+            progress=partial(progress, description=label),
+        )
+    return results
+
+
+def report(
+    scenario: MarketScenario,
+    inputs: Inputs,
+    tables: dict[str, pd.DataFrame],
+    results: dict[str, Result],
+) -> Report:
+    dataset, prices, battery = inputs.dataset, inputs.prices, scenario.battery
+    where = dataset.region or ("Synthetic market" if dataset.synthetic else "Spot price")
+    page = Report(
+        scenario.title or f"{where}: price forecasts and battery dispatch",
+        f"Tested from {inputs.start:%Y-%m-%d} to {inputs.end:%Y-%m-%d}, on a step of "
+        f"{format_duration(prices.step)}.{' Prices and demand: AEMO.' if dataset.region else ''}",
+        dataset.synthetic,
+        {"region": dataset.region, "start": inputs.start, "end": inputs.end, "step": prices.step},
+    )
+    if warning := inputs.settings.look_ahead_warning(inputs.start):
+        page.warning(warning)
+    add_backtests(page, tables, prices.step, "$/MWh")
+    page.attach("forecasts", next(iter(tables.values())))
+    add_modes(page, prices.until(inputs.end), inputs.settings)
+    page.section(
+        "Battery",
+        f"{battery.power_kw:,g} kW and {battery.capacity_kwh:,g} kWh, trading on the spot price.",
+    )
+    bound = results["perfect-foresight"]
+    policies = {name: result for name, result in results.items() if result is not bound}
+    add_earnings(page, policies or results, bound)
+    add_operation(page, next(iter(results.values())), bound)
+    add_notes(page, dataset.notes)
+    return page
+
+
+def run(scenario: MarketScenario, stage: Stage) -> Report:
+    inputs = stage(ingest, scenario)
+    tables = stage(forecast, scenario, inputs)
+    results = stage(dispatch, scenario, inputs)
+    return stage(report, scenario, inputs, tables, results)
+
+
+STUDY = Study(MarketScenario, run, check=ingest)

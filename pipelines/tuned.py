@@ -1,0 +1,25 @@
+"""The file that holds RIPPR's tuned settings."""
+
+from pathlib import Path
+
+import yaml
+
+from feeders.errors import InputError
+from forecasting.rippr.settings import RipprSettings
+from pipelines.scenarios import read_yaml, validated
+
+FILE_NAME = "settings.yaml"
+
+
+def save_settings(settings: RipprSettings, path: Path) -> None:
+    path.write_text(yaml.safe_dump(settings.model_dump(mode="json"), sort_keys=False), "utf-8")
+
+
+def load_settings(path: Path | None) -> RipprSettings:
+    """The settings in a file, or in the folder that `gridcast tune` wrote; the defaults for None."""
+    if path is None:
+        return RipprSettings()
+    file = path / FILE_NAME if path.is_dir() else path
+    if not file.is_file():
+        raise InputError(f"{file}: no such settings file; `gridcast tune` writes one")
+    return validated(RipprSettings, read_yaml(file), file)
