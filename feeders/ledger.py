@@ -190,6 +190,7 @@ class Draft:
             table,
             sink,
             use_dictionary=False,
+            write_statistics=False,
             column_encoding=dict.fromkeys(whole, "DELTA_BINARY_PACKED"),
             write_page_checksum=True,
         )

@@ -51,9 +51,9 @@ def read_regions(
     named = [
         Path(path).expanduser() if str(path).startswith("~/") else Path(path) for path in paths
     ]
-    found, passed_over = Found(), list[str]()
+    found, passed_over, asked = Found(), list[str](), set(named)
     for path in progress([file for each in named for file in _expand(each)]):
-        _read_path(path, path in named, options, found, passed_over)
+        _read_path(path, path in asked, options, found, passed_over)
     if not any(len(track.start) for track in found.tracks):
         where = show_names(map(str, named), 2)
         raise InputError(passed_over[0] if passed_over else f"{where}: no data found")

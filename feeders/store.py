@@ -124,6 +124,9 @@ class Store:
         changes = []
 
         def combine(old: pa.Table, new: pa.Table) -> pa.Table | None:
+            if not len(old):
+                changes.append(len(new))
+                return new
             stored = _as_track(old, entry)
             merged = upsert(join([stored, _as_track(new, entry)]))[0]
             changes.append(_changed_rows(stored, merged))
@@ -219,8 +222,6 @@ def _as_track(table: pa.Table, entry: Entry, source: str = "") -> Track:
 
 def _changed_rows(stored: Track, merged: Track) -> int:
     """How many rows of `merged` are not in `stored` with the same value."""
-    if not len(stored.start):
-        return len(merged.start)
     both, revised = upsert(join([replace(stored, rank=None), replace(merged, rank=None)]))
     filled = np.count_nonzero(~np.isnan(both.value)) - np.count_nonzero(~np.isnan(stored.value))
     return len(revised) + max(len(merged.start) - len(stored.start), int(filled))

@@ -116,7 +116,7 @@ def _days(days: int, seed: int, step: Duration, start: Time) -> _Days:
         index,
         elapsed_h,
         hour,
-        weekend=(index.dayofweek >= 5).astype(float),
+        weekend=(index.day_of_week >= 5).astype(float),
         sun=np.maximum(height, 0) ** 1.15 * clearness,
         cooling=np.maximum(temperature_c - 22, 0),
         heating=np.maximum(16 - temperature_c, 0),

@@ -105,8 +105,11 @@ def upsert(track: Track) -> tuple[Track, Ints]:
 
     Repeats are never added up, and an empty value never replaces a number.
     """
-    if track.issued is None and (np.diff(track.start) > 0).all():
-        return track, track.start[:0]
+    if track.issued is None:
+        if (np.diff(track.start) < 0).any():
+            track = track.take(np.argsort(track.start, kind="stable"))
+        if np.diff(track.start).all():
+            return track, track.start[:0]
     keys = [track.seconds, track.start] + ([] if track.issued is None else [track.issued])
     order = np.lexsort([track.ranks, ~np.isnan(track.value), *keys])
     repeated = np.logical_and.reduce([np.diff(key[order]) == 0 for key in keys])

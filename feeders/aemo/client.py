@@ -4,12 +4,12 @@ import io
 import ipaddress
 import os
 import re
-import time
 import uuid
 import zipfile
 from collections.abc import Callable
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from time import monotonic, sleep
 from typing import Self
 
 import httpx
@@ -99,7 +99,7 @@ class AemoClient:
                         f"{_shown(url)}: {setback}{tries}", setback.status
                     ) from None
                 wait_s = max(self.backoff_s * 2 ** (attempt - 1), setback.wait_s)
-                time.sleep(min(wait_s, _LONGEST_WAIT_S))
+                sleep(min(wait_s, _LONGEST_WAIT_S))
                 attempt += 1
 
     def cached(self, base_url: str, name: str) -> Path:
@@ -124,7 +124,7 @@ class AemoClient:
     def _request(self, url: str) -> bytes:
         local = _is_loopback(httpx.URL(url).host)
         pause_s = (0 if local else 0.5) if self.pause_s is None else self.pause_s
-        time.sleep(max(self._last_request + pause_s - time.monotonic(), 0))
+        sleep(max(self._last_request + pause_s - monotonic(), 0))
         try:
             with self._session(local).stream("GET", url) as response:
                 _refuse_failure(response, url)
@@ -136,13 +136,13 @@ class AemoClient:
         except httpx.HTTPError as error:
             raise _Setback(f"the answer was cut off or garbled ({error})") from None
         finally:
-            self._last_request = time.monotonic()
+            self._last_request = monotonic()
 
     def _body(self, response: httpx.Response, url: str) -> bytes:
         declared, body, began = (
             response.headers.get("content-length", ""),
             io.BytesIO(),
-            time.monotonic(),
+            monotonic(),
         )
         for chunk in response.iter_bytes():
             body.write(chunk)
@@ -150,7 +150,7 @@ class AemoClient:
                 raise DownloadError(
                     f"{_shown(url)}: larger than the limit of {MAX_FILE_BYTES // MIB:,} MiB"
                 )
-            if time.monotonic() - began > self.timeout_s + body.tell() / _SLOWEST_BYTES_PER_S:
+            if monotonic() - began > self.timeout_s + body.tell() / _SLOWEST_BYTES_PER_S:
                 raise _Setback("the answer came too slowly")
         return body.getvalue()
 

@@ -7,6 +7,7 @@ import re
 import warnings
 from datetime import datetime, time, timedelta
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
@@ -43,11 +44,16 @@ def open_sheet(source: Source, options: ReadOptions, notes: list[str]) -> Sheet:
     if start.startswith((b"<", b"{", b"[{", b"%PDF")):
         kind = "a web page or XML" if start.startswith(b"<") else "a document"
         raise NotData(f"{source.name}: {kind}, not a table; Gridcast reads {_KNOWN}")
-    if b"\r" in text:
+    if _has_lone_return(text):
         text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if start.startswith(b"```"):
         text = re.sub(rb"(?m)^```.*$", b"", text)
     return Sheet(source.name, text.removesuffix(b"\x1a"), options.separator)
+
+
+def _has_lone_return(text: bytes) -> bool:
+    codes = np.frombuffer(text, np.uint8)
+    return bool(((codes[:-1] == 13) & (codes[1:] != 10)).any()) or text.endswith(b"\r")
 
 
 def _utf8(source: Source, encoding: str | None, notes: list[str]) -> bytes:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pyarrow.compute as pc
@@ -27,11 +28,11 @@ def is_time_name(name: str) -> bool:
 def find_table(sheet: Sheet, notes: list[str], header: Row | None = None) -> Table:
     """The sheet's table. Its columns have empty names if it has no header."""
     header = header or _header(sheet.head)
-    below = [row for row in sheet.head if header is None or row.line > header.line]
     if header is None:
-        below = [row for row in below if _has_data(row)] or below
+        below = [row for row in sheet.head if _has_data(row)] or sheet.head
         names = [""] * max(len(row.cells) for row in below)
     else:
+        below = list(islice((row for row in sheet.rows() if row.line > header.line), 2))
         names = [tidy(cell) for cell in header.cells]
     units = {}
     if header and below[1:] and not _has_data(below[0]) and _has_data(below[1]):
@@ -40,17 +41,17 @@ def find_table(sheet: Sheet, notes: list[str], header: Row | None = None) -> Tab
     table = sheet.table(names, below[0].line, notes) if below else None
     if not table:
         raise NotData(f"{sheet.name}: there is a header, but no row of data")
-    if header and len(names) > 1:  # files joined end to end repeat it
-        repeated = [table.where(column, header.cells[column]) for column in (0, 1)]
-        table = table.only(~(repeated[0] & repeated[1]))
+    # Files joined end to end repeat their header.
+    if header and names[1:] and (repeated := table.where(0, header.cells[0])).any():
+        table = table.only(~(repeated & table.where(1, header.cells[1])))
     return replace(table, units=units, separator=sheet.separator)
 
 
 def without_totals(table: Table, time: int, notes: list[str]) -> Table:
     """The table without rows of totals, or remarks below it."""
     if all(is_date(table.cell(row, time)) for row in (0, len(table) - 1)):
-        first_cells = pc.utf8_slice_codeunits(table.columns[time], 0, 1)
-        if pc.all(pc.utf8_is_digit(first_cells)).as_py():
+        least, greatest = pc.min_max(table.columns[time]).as_py().values()
+        if least[:1].isdigit() and greatest[:1].isdigit():  # so every cell starts with a digit
             return table
     cells, codes = table.distinct(time)
     drop = np.array([_SUMMARY.fullmatch(cell) is not None for cell in cells])[codes]

@@ -7,7 +7,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -35,7 +35,7 @@ class Row(NamedTuple):
 
 
 class Sheet:
-    """A file as UTF-8 lines of cells."""
+    """A file as UTF-8 lines of cells, which end in LF or CRLF."""
 
     def __init__(self, name: str, text: bytes, separator: str | None = None) -> None:
         if declared := _DECLARED.match(text):
@@ -105,7 +105,7 @@ class Table:
         return str(self.columns[column][int(row)].as_py())
 
     def filled(self, column: int) -> NDArray[np.bool_]:
-        return ~self.where(column, "")
+        return np.asarray(pc.binary_length(self.columns[column]).to_numpy() > 0)
 
     def where(self, column: int, *cells: str) -> NDArray[np.bool_]:
         found = pc.is_in(self.columns[column], pa.array(cells, pa.string()))
@@ -120,6 +120,9 @@ class Table:
         """The rows of each combination of cells; a column that is None reads as empty."""
         nothing = ([""], np.zeros(len(self), np.int64))
         coded = [nothing if column is None else self._labels(column) for column in columns]
+        if len(self) and all(len(cells) == 1 for cells, _ in coded):
+            yield tuple(cells[0] for cells, _ in coded), np.arange(len(self))
+            return
         combined = np.zeros(len(self), np.int64)
         for cells, codes in coded:
             combined = combined * len(cells) + codes
@@ -188,9 +191,14 @@ def parse_columns(
         )
     except pa.ArrowInvalid:
         return None
-    return [pc.utf8_trim_whitespace(column.combine_chunks()) for column in table.columns]
+    return [pc.ascii_trim_whitespace(_whole(column)) for column in table.columns]
 
 
+def _whole(column: pa.ChunkedArray) -> pa.Array:
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+
+@lru_cache(maxsize=4_096)
 def _bare(name: str) -> str:
     return re.sub(r"[ _-]", "", plain(name))
 

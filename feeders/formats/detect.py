@@ -16,12 +16,12 @@ from feeders.track import Found
 def read_source(source: Source, options: ReadOptions, found: Found) -> None:
     """Add the series of one unpacked file to `found`."""
     sheet = open_sheet(source, options, found.notes)
-    if not sheet.head:
-        raise NotData(f"{sheet.name}: the file is empty")
-    if is_mms(sheet):
-        read_mms(sheet, options, found)
-    elif header := market_header(sheet):
+    if header := market_header(sheet):
         read_market(find_table(sheet, found.notes, header), options, found)
+    elif not sheet.head:
+        raise NotData(f"{sheet.name}: the file is empty")
+    elif is_mms(sheet):
+        read_mms(sheet, options, found)
     elif is_nem12(sheet):
         read_nem12(sheet, options, found)
     elif header := day_rows_header(sheet):

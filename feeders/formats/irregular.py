@@ -1,21 +1,53 @@
 """Running totals, and samples at uneven times, as means over regular intervals."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from feeders.errors import InputError
+from feeders.formats.meanings import Meaning
+from feeders.options import ReadOptions
 from feeders.resampling import MAX_INTERVALS
 from feeders.track import DAY, MARKET_OFFSET, Floats, Ints, show_count, show_length
+from feeders.units import quantity
 
 LONGEST_SPREAD = 7 * DAY
 """What a counter gained over a longer silence says too little about any interval in it."""
 
+_RUNNING_TOTAL = re.compile(r"(?i)counter|total|meter|register|reading|index")
 
-def only_rises(values: Floats) -> bool:
-    """Whether values behave as a meter's running total, allowing for a rare reset."""
-    moves = np.diff(values[~np.isnan(values)])
-    return bool((moves > 0).any() and (moves < 0).sum() <= 0.05 * (moves > 0).sum())
+
+def is_counter(
+    values: Floats,
+    meaning: Meaning,
+    logged: bool,
+    options: ReadOptions,
+    what: str,
+    notes: list[str],
+) -> bool:
+    """Whether a column is a meter's running total. `logged` marks a Home Assistant history."""
+    if quantity(meaning.unit) == "power" and options.cumulative and options.unit:
+        raise InputError(f"{what}: a running total is energy; give --unit as Wh or kWh")
+    if quantity(meaning.unit) in ("power", "price") or meaning.name == "price":
+        return False
+    if options.cumulative is not None or re.search("(?i)cumulative|lifetime", meaning.header):
+        return options.cumulative is not False
+    known = values[~np.isnan(values)]
+    moves = np.diff(known)
+    rising = (moves > 0).any() and (moves < 0).sum() <= 0.05 * (moves > 0).sum()
+    energy = meaning.is_energy and len(known) >= 12
+    if not rising or not (energy or (logged and "power" not in meaning.header.lower())):
+        return False
+    if logged or _RUNNING_TOTAL.search(meaning.header):
+        notes.append(f"{what} is read as a running total; set --not-cumulative if it is not")
+        return True
+    doubt = f"{what} keeps rising, as a meter's running total does"
+    if known[0] > 100 * moves.max():
+        raise InputError(f"{doubt}; set --cumulative or --not-cumulative")
+    notes.append(f"{doubt}, but is read as energy in each interval; see --cumulative")
+    return False
 
 
 def from_counter(

@@ -1,6 +1,7 @@
 """AEMO's tables of prices, demand and rooftop PV, known by their column names."""
 
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -33,7 +34,11 @@ _TIER, _QUALITY = 2**41, 2**33  # a rank is a tier, then a quality in percent, t
 
 def market_header(sheet: Sheet) -> Row | None:
     """The header of a plain table that has AEMO's column names."""
-    for row in sheet.head[:20]:
+    for row in islice(sheet.rows(), 20):
+        if (
+            row.cells[0].upper() == "I"
+        ):  # an MMS report, in which such names head one of many tables
+            return None
         names = {cell.upper().replace(" ", "") for cell in row.cells}
         keyed = "SETTLEMENTDATE" in names or ("REGIONID" in names and not names.isdisjoint(_ENDS))
         if keyed and not names.isdisjoint(_SERIES):
@@ -105,7 +110,8 @@ def read_market(
                 source=table.source,
             )
             # In an intervention the market settles on the run without it.
-            found.tracks.append(track.take(rows[~intervened[rows]] if name == "price" else rows))
+            kept = rows[~intervened[rows]] if name == "price" else rows
+            found.tracks.append(track if len(kept) == len(end) else track.take(kept))
 
 
 def _by_region(table: Table) -> list[tuple[str, Ints]]:

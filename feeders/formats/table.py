@@ -1,6 +1,5 @@
 """Any table with a row for each time: plain files, inverter portals, Home Assistant."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -17,7 +16,7 @@ from feeders.formats.intervals import (
     steadied,
     usual_step,
 )
-from feeders.formats.irregular import from_counter, from_samples, only_rises
+from feeders.formats.irregular import from_counter, from_samples, is_counter
 from feeders.formats.meanings import (
     Meaning,
     channel_column,
@@ -44,9 +43,6 @@ from feeders.track import (
     show_names,
     show_time,
 )
-from feeders.units import quantity
-
-_RUNNING_TOTAL = re.compile(r"(?i)cumul|lifetime|counter|total|meter|register|reading|index")
 
 
 def read_table(table: Table, options: ReadOptions, found: Found) -> None:
@@ -159,9 +155,9 @@ def _track(
 ) -> Track:
     source = clock.table.source
     what = f"{source}: {meaning.header or meaning.name}"
-    counts = _is_counter(clock, column, meaning, options, what)
+    counts = is_counter(column, meaning, clock.logs_changes, options, what, notes)
     if counts and not meaning.unit:
-        notes.append(f"{what} is read as a running total in kWh; set --unit if it is not")
+        notes.append(f"{what} has no unit, so it is taken as kWh; set --unit if it is not")
         meaning = replace(meaning, unit="kWh")
     values = clock.placed.values(column, meaning.is_energy and not counts)
     if clock.lengths is not None and not (counts or clock.logs_changes):
@@ -190,30 +186,6 @@ def _track(
         )
     seconds = np.full(len(start), step)
     return in_standard_units(Track("", "", start, seconds, values, source=source), meaning, notes)
-
-
-def _is_counter(
-    clock: _Clock, column: Floats, meaning: Meaning, options: ReadOptions, what: str
-) -> bool:
-    if quantity(meaning.unit) in ("power", "price") or meaning.name == "price":
-        if options.cumulative and quantity(meaning.unit) == "power" and options.unit:
-            raise InputError(f"{what}: a running total is energy; give --unit as Wh or kWh")
-        return False
-    if options.cumulative is not None:
-        return options.cumulative
-    if re.search("(?i)cumulative|lifetime", meaning.header):
-        return True
-    if not ((meaning.is_energy or clock.logs_changes) and only_rises(column)):
-        return False
-    known = column[~np.isnan(column)]
-    if clock.logs_changes or (len(known) >= 12 and _RUNNING_TOTAL.search(meaning.header)):
-        return True
-    if len(known) >= 12 and (len(known) > 400 or known[0] > 100 * np.diff(known).max()):
-        raise InputError(
-            f"{what} keeps rising, as a meter's running total does; "
-            "set --cumulative or --not-cumulative"
-        )
-    return False
 
 
 def _refuse_mixtures(clock: _Clock, values: Floats) -> None:
