@@ -8,7 +8,8 @@ from forecasting.ensemble import Ensemble
 from forecasting.models.base import PointModel
 from forecasting.models.baselines import Persistence, Profile, Published, SeasonalNaive
 from forecasting.models.linear import Linear
-from forecasting.models.trees import PluggedIn, Trees
+from forecasting.models.plugged import PluggedIn
+from forecasting.models.trees import Trees
 from forecasting.rippr.models import Rippr
 from forecasting.rippr.paper import PlainElm, RipprPaper
 from forecasting.rippr.settings import RipprSettings
@@ -20,12 +21,10 @@ _MODELS: dict[str, Callable[[RipprSettings], PointModel]] = {
     "rippr-paper": RipprPaper,
     "elm": PlainElm,
     "profile": lambda _: Profile(),
-    "aemo": lambda _: Published(),
+    "aemo": lambda _: Published(Profile()),
     "seasonal-naive": lambda _: SeasonalNaive(),
     "persistence": lambda _: Persistence(),
 }
-_DEFAULT_MEMBERS = ("linear", "trees", "rippr", "persistence")
-
 MODEL_NAMES = ("default", *_MODELS)
 
 
@@ -39,9 +38,18 @@ def make_forecaster(
             `seasonal-naive`, `persistence`, or any scikit-learn regressor.
         settings: for the models that use RIPPR's modules, as `tune` finds them.
     """
+    settings = settings or RipprSettings()
     if hasattr(model, "fit") and hasattr(model, "get_params") and not isinstance(model, type):
-        return Ensemble(type(model).__name__, {"regressor": PluggedIn(model)})
+        return Ensemble(type(model).__name__, [PluggedIn(model)], [type(model).__name__])
     if model not in MODEL_NAMES:
         raise InputError(f"there is no model {model!r}; choose from {', '.join(MODEL_NAMES)}")
-    names = _DEFAULT_MEMBERS if model == "default" else (model,)
-    return Ensemble(model, {name: _MODELS[name](settings or RipprSettings()) for name in names})
+    if model == "default":
+        models: list[PointModel] = [
+            Trees(with_stages=True),
+            Rippr(settings),
+            Published(Persistence()),
+        ]
+        return Ensemble(
+            model, models, ["profile", "linear", "trees", "rippr", "aemo or persistence"]
+        )
+    return Ensemble(model, [_MODELS[model](settings)], [model])

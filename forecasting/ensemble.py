@@ -17,6 +17,7 @@ from forecasting.layout import Layout
 from forecasting.ledger import Entry, Ledger
 from forecasting.models.base import PointModel
 from forecasting.past import Past
+from forecasting.threads import in_threads, serial_blas
 
 TRAINING_DAYS = 4 * 365
 TRAINING_INTERVALS = 220_000
@@ -32,10 +33,14 @@ class Ensemble:
     It learns from being used: `predict` keeps its forecast, and scores it once a later history
     shows what happened. The first `fit` starts that record with a rehearsal, in which the members
     are fitted without the last weeks and then forecast them.
+
+    Attributes:
+        members: a name for each row that the models predict.
     """
 
     name: str
-    members: dict[str, PointModel]
+    models: list[PointModel]
+    members: list[str]
     layout: Layout | None = None
     fitted_at_ns: dict[str, int] = field(default_factory=dict)
     ledgers: dict[str, Ledger] = field(default_factory=dict)
@@ -54,15 +59,14 @@ class Ensemble:
         if layout != self.layout or went_back:
             self.ledgers = {}
             self._rehearse(pasts, layout)
-        for member in self.members.values():
-            member.fit(pasts)
+        self._fit_models(pasts)
         self.layout, self.fitted_at_ns = layout, origins
         return self
 
     def predict(self, history: History) -> Forecast:
         """Forecast the intervals that start at `history.origin`."""
         past = self._checked_past(history)
-        points = np.array([member.predict(past) for member in self.members.values()])
+        points = self._points(past)
         entry, ledger = _entry(past, points), self._ledger(history.name)
         calibration = ledger.calibration_for(past, entry)
         ledger.record(entry)
@@ -75,12 +79,12 @@ class Ensemble:
         if self.layout is None or ledger is None or ledger.calibration is None:
             raise InputError("weights exist once the model has made a forecast of that series")
         leads = self.layout.step * pd.RangeIndex(1, self.layout.steps + 1, name="lead")
-        return pd.DataFrame(ledger.calibration.weights.T, leads, list(self.members))
+        return pd.DataFrame(ledger.calibration.weights.T, leads, self.members)
 
     def needs(self, step: pd.Timedelta, horizon: Duration) -> pd.Timedelta:
         """The least history that it can be fitted on."""
         steps, per_day = count_steps(horizon, step, "the horizon"), pd.Timedelta(days=1) // step
-        return step * max(member.needs(per_day, steps) for member in self.members.values())
+        return step * max(model.needs(per_day, steps) for model in self.models)
 
     def require_history(self, history: History, horizon: Duration) -> None:
         """Refuse a history that is too short to fit on, saying how much is needed."""
@@ -93,6 +97,14 @@ class Ensemble:
                 f"{format_duration(parse_duration(horizon))} ahead, and there is "
                 f"{format_duration(held) if held else 'none'}"
             )
+
+    def _fit_models(self, pasts: Sequence[Past]) -> None:
+        with serial_blas():
+            in_threads(lambda model: model.fit(pasts), self.models)
+
+    def _points(self, past: Past) -> Floats:
+        with serial_blas():
+            return np.vstack([model.predict(past) for model in self.models])
 
     def _training_past(self, history: History, layout: Layout) -> Past:
         self.require_history(history, layout.horizon)
@@ -107,13 +119,12 @@ class Ensemble:
         if not plans:
             return
         before = [self._training_past(history.until(at[0]), layout) for history, at in plans]
-        for member in self.members.values():
-            member.fit(before)
+        self._fit_models(before)
         for history, origins in plans:
             ledger = self.ledgers[history.name] = Ledger()
             for origin in origins:
                 past = Past.of(history.until(origin, layout.horizon), layout.steps)
-                entry = _entry(past, np.array([m.predict(past) for m in self.members.values()]))
+                entry = _entry(past, self._points(past))
                 entry.settle(history)
                 ledger.entries.append(entry)
 

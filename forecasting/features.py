@@ -14,7 +14,16 @@ from forecasting.scale import Scale, knee_of
 Columns = dict[str, Floats]
 
 _ANCHORS = ("yesterday", "last_week", "last_like_day", "like_days", "week", "month")
-_LEVELS = (*_ANCHORS, "two_days", "two_weeks", "week_low", "week_high", "month_low", "month_high")
+_LEVELS = (
+    *_ANCHORS,
+    "two_days",
+    "three_days",
+    "two_weeks",
+    "week_low",
+    "week_high",
+    "month_low",
+    "month_high",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +62,12 @@ def features(past: Past, origins: Positions, leads: Positions) -> Features:
     levels = _earlier_days(profiles, scale, column, leads)
     recent, signals, context = _last_day(past, profiles, scale, column)
     levels |= recent
+    signals |= _standing(past, profiles, scale, column, levels)
     _add_calendar(past, column, leads, signals, context)
     for number, series in enumerate(past.observed):
         signals |= _prefixed(f"observed{number}", _observed(past, series, origins, leads))
     for number, series in enumerate(past.known_ahead):
-        signals |= _prefixed(f"ahead{number}", _known_ahead(past, series, origins, leads))
+        signals |= _prefixed(f"ahead{number}", _known_ahead(past, series, scale, origins, leads))
     if past.history.issued is not None:
         signals |= _prefixed("issued", _issued(past, scale, origins, leads, levels["week"]))
     return Features(origins, leads, scale, levels, signals, context)
@@ -118,6 +128,27 @@ def _last_day(
     return levels, signals, context
 
 
+def _standing(
+    past: Past, profiles: Profiles, scale: Scale, origins: Positions, levels: Columns
+) -> Columns:
+    """Where the last hours stood in the month's range for their time of day, carried to the target.
+
+    Midday and evening prices move by very different amounts, but a windy day is low in both ranges.
+    """
+    back = np.arange(1, past.per_day + 1, past.count(15))
+    low, usual, high = (
+        scale.forward(profiles.at(name, origins, -back))
+        for name in ("month_low", "month", "month_high")
+    )
+    ranks = np.tanh((scale.forward(past.values[origins - back]) - usual) / (high - low + 0.1))
+    width = levels["month_high"] - levels["month_low"]
+    return {
+        f"standing_{hours}": width
+        * np.average(ranks, 1, np.exp(-back / past.count(60 * hours)))[:, None]
+        for hours in (1, 4, 24)
+    }
+
+
 def _add_calendar(
     past: Past, origins: Positions, leads: Positions, signals: Columns, context: Columns
 ) -> None:
@@ -138,6 +169,7 @@ def _add_calendar(
     context |= {
         "lead": 1.0 * leads,
         "hour": calendar.hour[times],
+        "origin_hour": calendar.hour[origins],
         "minute": calendar.hour[times] % 1,
         "weekday": calendar.weekday[times],
         "summer_time": calendar.utc_offset_hours[times],
@@ -163,28 +195,28 @@ def _observed(past: Past, series: Floats, origins: Positions, leads: Positions) 
     }
 
 
-def _known_ahead(past: Past, series: Floats, origins: Positions, leads: Positions) -> Columns:
-    column = origins[:, None]
-    month = np.linspace(1, 28 * past.per_day, 211).astype(np.intp)
-    spread = series[column - month].std(axis=1, keepdims=True) + 1e-9
-    scale = Scale(Scale.of(past, series, origins, 10.0).centre, spread, 10.0)
+def _known_ahead(
+    past: Past, series: Floats, scale: Scale, origins: Positions, leads: Positions
+) -> Columns:
+    """Changes in an input, over the target's spread: a megawatt counts the same in a calm week."""
     profiles = Profiles(past, series, origins, local=past.history.kind == "load")
-    now = scale.forward(series[column + leads])
-    ahead = scale.forward(series[column + np.arange(0, past.steps, past.count(60))])
-    behind = scale.forward(series[column - np.arange(1, past.per_day + 1, past.count(60))])
-    near = past.count(120)
-    columns = {
-        "value": now,
+    column, near = origins[:, None], past.count(120)
+    now = series[column + leads]
+    ahead = series[column + np.arange(0, past.steps, past.count(60))]
+    behind = series[column - np.arange(1, past.per_day + 1, past.count(60))]
+    centre = Scale.of(past, series, origins, 1.0).centre
+    changes = {
+        "value": now - centre,
         "since_origin": now - behind[:, :1],
-        "rise": now - scale.forward(series[column + leads - near]),
-        "next": scale.forward(series[column + np.minimum(leads + near, past.steps - 1)]) - now,
-        "mean": ahead.mean(axis=1, keepdims=True),
-        "mean_change": ahead.mean(axis=1, keepdims=True) - behind.mean(axis=1, keepdims=True),
-        "origin_over_week": behind[:, :1] - scale.forward(profiles.at("week", column, -1)),
+        "rise": now - series[column + leads - near],
+        "next": series[column + np.minimum(leads + near, past.steps - 1)] - now,
+        "mean": ahead.mean(axis=1, keepdims=True) - centre,
+        "last_mean": behind.mean(axis=1, keepdims=True) - centre,
+        "origin_over_week": behind[:, :1] - profiles.at("week", column, -1),
     }
-    for name in ("yesterday", "last_week", "week", "month"):
-        columns[f"over_{name}"] = now - scale.forward(profiles.at(name, column, leads))
-    return columns
+    for name in ("yesterday", "two_days", "last_week", "like_days", "week", "month"):
+        changes[f"over_{name}"] = now - profiles.at(name, column, leads)
+    return {name: change / scale.spread for name, change in changes.items()}
 
 
 def _issued(

@@ -160,13 +160,24 @@ class Past:
         # Markets have a floor and a cap. Once a spike has shown the cap, stay below it.
         return max(low - span, min(low, -1000.0)), min(high + span, max(high, 10_000.0))
 
-    def training_origins(self, most: int, seed: int = 0) -> Positions:
-        """Up to `most` origins, in order, with some history before them and a value after."""
+    @property
+    def first_origin(self) -> int:
+        """The first origin with enough history behind it to learn from."""
         warm_up = max(self.per_day, min(14 * self.per_day, (self.end - self.first) // 4))
-        origins = np.arange(min(self.first + warm_up, self.end - 1), self.end)
-        if len(origins) <= most:
-            return origins
-        return np.sort(np.random.default_rng(seed).choice(origins, most, replace=False))
+        return min(self.first + warm_up, self.end - 1)
+
+    def training_origins(self, most: int, seed: int = 0) -> Positions:
+        """Up to `most` origins, in order.
+
+        The origin's own time of day comes first, since a daily job will ask from it again.
+        """
+        origins = np.arange(self.first_origin, self.end)
+        draws = np.random.default_rng(seed).random(len(origins))
+        draws[self.is_same_time_of_day(origins)] /= self.per_day / 2
+        return origins if len(origins) <= most else np.sort(origins[draws.argsort()[:most]])
+
+    def is_same_time_of_day(self, origins: Positions) -> NDArray[np.bool_]:
+        return (self.end - origins) % self.per_day == 0
 
 
 def _padded(values: Floats, margin: int, per_day: int) -> Floats:

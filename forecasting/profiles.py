@@ -69,6 +69,7 @@ def _statistics(
     return {
         "yesterday": earlier[:, 0],
         "two_days": earlier[:, 1],
+        "three_days": np.sort(earlier[:, :3])[:, 1],
         "last_week": earlier[:, same_weekday],
         "two_weeks": earlier[:, same_weekday + 7],
         "last_like_day": earlier[rows, is_like.argmax(axis=1)],

@@ -15,7 +15,8 @@ from forecasting.layout import Layout
 from forecasting.ledger import Entry, Ledger
 from forecasting.models.baselines import Persistence, Profile, Published, SeasonalNaive
 from forecasting.models.linear import Linear
-from forecasting.models.trees import PluggedIn, Trees
+from forecasting.models.plugged import PluggedIn
+from forecasting.models.trees import Trees
 from forecasting.rippr.elm import ELMRegressor
 from forecasting.rippr.models import Rippr
 from forecasting.rippr.paper import PlainElm, RipprPaper

@@ -8,6 +8,8 @@ import numpy as np
 from forecasting.history import Floats
 from forecasting.past import Past, Positions
 
+_HALF_LIFE_DAYS = 365
+
 
 class PointModel(Protocol):
     def needs(self, per_day: int, steps: int) -> int:
@@ -17,7 +19,7 @@ class PointModel(Protocol):
         """Learn from one series, or from many that are alike."""
 
     def predict(self, past: Past) -> Floats:
-        """One value for each lead, in the target's unit."""
+        """A value for each lead, in the target's unit; a row of them for each opinion it has."""
 
 
 def learner_needs(per_day: int, steps: int) -> int:
@@ -25,6 +27,6 @@ def learner_needs(per_day: int, steps: int) -> int:
     return max(3 * per_day, 12) + steps
 
 
-def recency(past: Past, origins: Positions, half_life_days: float) -> Floats:
-    """A column of weights that halve with age, since markets and households drift."""
-    return np.asarray(0.5 ** ((past.end - origins[:, None]) / past.per_day / half_life_days))
+def recency(past: Past, origins: Positions) -> Floats:
+    """A column of weights that halve with each year of age, since markets and households drift."""
+    return np.asarray(0.5 ** ((past.end - origins[:, None]) / past.per_day / _HALF_LIFE_DAYS))

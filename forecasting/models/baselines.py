@@ -49,13 +49,15 @@ class Profile(_Rule):
 
 
 @dataclass
-class Published(Profile):
-    """AEMO's own forecast as it stood at the origin, and the profile where it does not reach."""
+class Published(_Rule):
+    """AEMO's own forecast as it stood at the origin, and `fallback` where it does not reach."""
+
+    fallback: Persistence | Profile
 
     def predict(self, past: Past) -> Floats:
         origin = np.array([past.end])
         published = Issued(past, origin).at(origin, np.arange(past.steps))
-        return np.where(np.isnan(published), super().predict(past), published)
+        return np.where(np.isnan(published), self.fallback.predict(past), published)
 
 
 def profile_score(past: Past, inputs: Features) -> Floats:

@@ -16,24 +16,27 @@ from forecasting.features import Features, features, latest_features, stacked
 from forecasting.history import Floats
 from forecasting.models.base import learner_needs, recency
 from forecasting.models.baselines import profile_score
+from forecasting.models.ridge import FOLDS, fit_groups
 from forecasting.past import Past, Positions
+from forecasting.threads import in_threads
 
-ORIGINS = 24_000
-HALF_LIFE_DAYS = 365
-POOLED_PENALTY = 3.0
-PHASE_PENALTY = 30.0
-PASSES = 3
-_MOST_KNOTS = 28
+_MOST_ORIGINS = 24_000
+_ORIGINS_PER_DAY = 48
+_MOST_KNOTS = 24
 
 
 @dataclass
 class Linear:
-    """Attributes:
-    knots: the leads that are fitted; coefficients are interpolated between them.
-    coefficients: (time of day of the origin, knot, feature).
+    """A correction to the profile, which therefore stands where there is no evidence.
+
+    Attributes:
+        knots: the leads that are fitted; coefficients are interpolated between them.
+        units: the size of each feature. Inputs come in any unit; scores are of size one already.
+        coefficients: (time of day of the origin, knot, feature).
     """
 
     knots: Positions = field(default_factory=lambda: np.empty(0, np.intp))
+    units: Floats = field(default_factory=lambda: np.empty(0))
     coefficients: Floats = field(default_factory=lambda: np.empty(0))
 
     def needs(self, per_day: int, steps: int) -> int:
@@ -41,26 +44,67 @@ class Linear:
 
     def fit(self, pasts: Sequence[Past]) -> None:
         self.knots = _knots(pasts[0].steps)
-        samples = [_sample(past, ORIGINS // len(pasts) + 1, self.knots) for past in pasts]
-        phases = np.concatenate([sample[0] for sample in samples])
-        order = np.argsort(phases, kind="stable")
-        edges = np.searchsorted(phases[order], np.arange(_phase_count(pasts[0]) + 1))
-        by_knot = []
-        for knot in range(len(self.knots)):
-            design, target, weight = (
-                np.concatenate([sample[part][..., knot].T for sample in samples])[order]
-                for part in (1, 2, 3)
-            )
-            by_knot.append(_fit_lead(design, target, weight, edges))
-        self.coefficients = np.stack(by_knot, axis=1).astype(np.float32)
+        samples = [_Sample.of(past, _MOST_ORIGINS // len(pasts) + 1, self.knots) for past in pasts]
+        sizes = np.mean([np.abs(one.design[..., ::4]).mean(axis=(1, 2)) for one in samples], axis=0)
+        is_input = np.char.startswith(samples[0].names, "ahead")
+        self.units = np.where(is_input & (sizes > 0), 2 * sizes, 1).astype(np.float32)
+
+        cells = np.concatenate([one.cells for one in samples])
+        order = np.argsort(cells, kind="stable")
+        edges = np.searchsorted(cells[order], np.arange(_phase_count(pasts[0]) * FOLDS + 1))
+
+        def fit_knot(knot: int) -> Floats:
+            design = np.concatenate([one.design[..., knot].T for one in samples])[order]
+            target = np.concatenate([one.target[:, knot] for one in samples])[order]
+            weight = np.concatenate([one.weight[:, knot] for one in samples])[order]
+            return fit_groups(self._bounded(design), target, weight, edges)
+
+        self.coefficients = np.stack(in_threads(fit_knot, range(len(self.knots))), axis=1)
 
     def predict(self, past: Past) -> Floats:
         inputs = latest_features(past)
-        design, base = _design(past, inputs)
-        by_knot = self.coefficients[_phase(past, inputs.origins)[0]] @ design[:, 0]
+        scores = profile_score(past, inputs) + self.correction(past, inputs)
+        return past.restore(inputs.scale.inverse(scores))
+
+    def correction(self, past: Past, inputs: Features) -> Floats:
+        """What it adds to the profile, by origin and lead."""
+        design = self._bounded(np.moveaxis(_design(past, inputs)[1], 0, -1))
+        phases = _phase(past, inputs.origins)[:, None]
         place = np.interp(inputs.leads, self.knots, np.arange(len(self.knots)))
-        nearness = np.maximum(1 - np.abs(place - np.arange(len(self.knots))[:, None]), 0)
-        return past.restore(inputs.scale.inverse(base + (nearness * by_knot).sum(axis=0))[0])
+        below, above = (
+            (self.coefficients[phases, knot.astype(np.intp)] * design).sum(axis=-1)
+            for knot in (np.floor(place), np.ceil(place))
+        )
+        return np.asarray(below + place % 1 * (above - below))
+
+    def _bounded(self, design: Floats) -> Floats:
+        return np.clip(design / self.units, -10, 10)
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """One series' training data. An origin's cell is its time of day and its fold."""
+
+    names: list[str]
+    design: Floats
+    target: Floats
+    weight: Floats
+    cells: Positions
+
+    @classmethod
+    def of(cls, past: Past, most: int, knots: Positions) -> "_Sample":
+        days = (past.end - past.first) // past.per_day
+        origins = past.training_origins(min(most, _ORIGINS_PER_DAY * days))
+        inputs = features(past, origins, knots)
+        target, weight = inputs.targets(past)
+        # Neighbouring origins share their errors, so a fold is made of runs of whole days.
+        folds = (past.end - origins) // (past.per_day * min(max(days // 9, 1), 10)) % FOLDS
+        return cls(
+            *_design(past, inputs),
+            target - profile_score(past, inputs),
+            weight * recency(past, origins),
+            _phase(past, origins) * FOLDS + folds,
+        )
 
 
 def _knots(steps: int) -> Positions:
@@ -78,46 +122,10 @@ def _phase(past: Past, origins: Positions) -> Positions:
     return (past.calendar.hour[origins] * _phase_count(past) / 24 + 1e-9).astype(np.intp)
 
 
-def _design(past: Past, inputs: Features) -> tuple[Floats, Floats]:
-    """Features, and the profile that they correct: with no evidence, the profile stands."""
+def _design(past: Past, inputs: Features) -> tuple[list[str], Floats]:
     base = profile_score(past, inputs)
     columns = {name: level - base for name, level in inputs.levels.items()}
     columns |= inputs.signals | {"base": base, "constant": np.ones(1)}
     design = stacked(columns, inputs.shape)
     design[np.isnan(design)] = 0
-    return np.clip(design, -10, 10, out=design), base
-
-
-def _sample(past: Past, count: int, knots: Positions) -> tuple[Positions, Floats, Floats, Floats]:
-    inputs = features(past, past.training_origins(count), knots)
-    design, base = _design(past, inputs)
-    target, weight = inputs.targets(past)
-    weight = weight * recency(past, inputs.origins, HALF_LIFE_DAYS)
-    return _phase(past, inputs.origins), design, target - base, weight
-
-
-def _fit_lead(design: Floats, target: Floats, weight: Floats, edges: Positions) -> Floats:
-    """Reweighted ridge passes, which approach the least absolute error and so the median."""
-    groups = [slice(low, high) for low, high in zip(edges[:-1], edges[1:], strict=True)]
-    identity = np.eye(design.shape[1])
-    error = target
-    for _ in range(PASSES):
-        typical = np.abs(error) @ weight / (weight.sum() or 1.0) + 1e-9
-        robust = weight * typical / np.maximum(np.abs(error), typical / 3)
-        weighted = design * robust[:, None].astype(np.float32)
-        grams = np.array([weighted[group].T @ design[group] for group in groups], float)
-        moments = np.array(
-            [target[group].astype(np.float32) @ weighted[group] for group in groups], float
-        )
-        # Penalties follow the noise, so a series that is easy to forecast is hardly shrunk.
-        noise = min(typical / 0.4, 3.0) ** 2 + 1e-3
-        pooled = np.linalg.solve(
-            grams.sum(axis=0) + POOLED_PENALTY * noise * identity, moments.sum(axis=0)
-        )
-        penalty = PHASE_PENALTY * noise
-        right = (moments + penalty * pooled)[..., None]
-        coefficients = np.linalg.solve(grams + penalty * identity, right)[..., 0]
-        single = coefficients.astype(np.float32)
-        fitted = [design[group] @ row for group, row in zip(groups, single, strict=True)]
-        error = target - np.concatenate(fitted)
-    return np.asarray(coefficients)
+    return list(columns), design

@@ -15,6 +15,7 @@ from forecasting.past import Past
 from forecasting.rippr.models import Rippr
 from forecasting.rippr.settings import RipprSettings
 from forecasting.rippr.swarm import minimise
+from forecasting.threads import serial_blas
 
 MODES = (2, 12)
 ALPHA = (100.0, 10_000.0)
@@ -121,7 +122,8 @@ def _walk_forward(history: History, layout: Layout) -> Callable[[RipprSettings],
 
     def relative_rmse(settings: RipprSettings) -> float:
         model = Rippr(settings)
-        model.fit([training], _MOST_TRAINING_WINDOWS)
-        return rmse(model.predict_from(whole, origins)) / yardstick
+        with serial_blas():
+            model.fit([training], _MOST_TRAINING_WINDOWS)
+            return rmse(model.predict_from(whole, origins)) / yardstick
 
     return relative_rmse

@@ -10,7 +10,6 @@ as in RIPPR. Every update multiplies by a real number, so a mode keeps the signa
 frequency, and the sweeps need only the magnitudes of half the spectrum.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numba
@@ -21,6 +20,7 @@ from scipy import fft
 
 from feeders.errors import InputError
 from forecasting.history import Floats
+from forecasting.threads import in_threads
 
 _SAMPLES_PER_BATCH = 2**16
 
@@ -106,11 +106,8 @@ def window_ends(
         return np.concatenate([tails, residual[:, None]], axis=1)
 
     size = max(_SAMPLES_PER_BATCH // window, 1)
-    if len(ends) <= size:
-        return decompose(ends)
-    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
-        batches = (ends[first : first + size] for first in range(0, len(ends), size))
-        return np.concatenate(list(pool.map(decompose, batches)))
+    batches = [ends[first : first + size] for first in range(0, len(ends), size)]
+    return np.concatenate(in_threads(decompose, batches))
 
 
 def _mode_spectra(
