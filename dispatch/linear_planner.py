@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dispatch.devices import Store, StoreVariables
 from dispatch.outlook import (
@@ -126,8 +127,8 @@ def _add_store(
     store: Store | None,
     hours: Floats,
     energy_kwh: float,
-    available: Floats | float,
-    tempted: Floats,
+    available: ArrayLike,
+    tempted: ArrayLike,
 ) -> StoreVariables:
     if store is None:
         nothing = Linear.of(np.zeros(len(hours)))

@@ -4,7 +4,8 @@ With the meter and curtailment at their best, the cost is piecewise linear in th
 It is not convex at a negative price, or where selling pays more than buying costs.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 from numba import njit
 
@@ -26,8 +27,13 @@ from forecasting.history import Floats
 MOST_CORNERS = 12
 GAIN, COST, SLOPE = range(3)
 
-# Without reference counts, which would take most of the time of these small functions.
-kernel = njit(cache=True, error_model="numpy", _nrt=False)
+Function = TypeVar("Function", bound=Callable[..., object])
+
+
+def kernel(function: Function) -> Function:
+    """Compile without reference counts, which would take most of a small function's time."""
+    compiled: Function = njit(function, cache=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
+    return compiled
 
 
 class Meter(NamedTuple):

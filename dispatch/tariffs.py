@@ -86,10 +86,10 @@ class Rates:
     spot_factor: float = 0.0
     gst: float = 0.0
 
-    def buy(self, spot: Quantity, steps: int | slice = slice(None)) -> Quantity:
+    def buy(self, spot: Quantity, steps: Quantity = slice(None)) -> Quantity:
         return (spot * self.spot_factor + self.import_rate[steps]) * (1 + self.gst)
 
-    def sell(self, spot: Quantity, steps: int | slice = slice(None)) -> Quantity:
+    def sell(self, spot: Quantity, steps: Quantity = slice(None)) -> Quantity:
         return spot * self.spot_factor + self.export_rate[steps]
 
     @property

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dispatch.conditions import Conditions
+from dispatch.conditions import SERIES, Conditions
 from dispatch.control import Flows, Setpoint, operate
 from dispatch.outlook import Outlook
 from dispatch.site import Site, SitePhysics, SiteState
@@ -33,7 +33,9 @@ class Timeline:
         local = conditions.local(0, len(conditions.index) + LONGEST_HORIZON // conditions.step + 1)
         self.rates = site.tariff.rates(local, conditions.step)
         charge = site.tariff.demand_charge
-        self.demand = charge and DemandSteps.of(charge, local, conditions.step, self.rates.gst)
+        self.demand = (
+            DemandSteps.of(charge, local, conditions.step, self.rates.gst) if charge else None
+        )
         if self.rates.follows_spot and "price" not in conditions.histories:
             raise InputError("a wholesale tariff needs spot prices; give them, or another tariff")
         if "heat_kw" in conditions.histories and site.heat_pump is None:
@@ -49,11 +51,14 @@ class Timeline:
     def outlook(self, first: int, count: int, values: Mapping[str, Floats]) -> Outlook:
         """The steps from `first` on, if the series took these values."""
         steps, spot = slice(first, first + count), values.get("price", 0.0)
+        load, pv, heat = (np.maximum(values.get(name, 0.0), 0.0) for name in list(SERIES)[1:])
         return Outlook.of(
             self.hours,
             self.rates.buy(spot, steps),
             self.rates.sell(spot, steps),
-            *(np.maximum(values.get(name, 0.0), 0.0) for name in ("load_kw", "pv_kw", "heat_kw")),
+            load,
+            pv,
+            heat,
             demand=self.demand and self.demand[steps],
         )
 
@@ -153,6 +158,15 @@ class Moment:
     def uncertain(self) -> tuple[str, ...]:
         """The series that the bill depends on."""
         return self._timeline.uncertain
+
+    @property
+    def has_flows(self) -> bool:
+        """The site has a load, PV or heat demand, and is not just a battery."""
+        return self.uncertain not in ((), ("price",))
+
+    def earlier(self, position: int) -> Moment:
+        """The start of an earlier interval, without its price. The state is still the present."""
+        return Moment(self._timeline, min(position, self.position), self.state)
 
     def has(self, name: str) -> bool:
         return name in self._timeline.conditions.values

@@ -2,19 +2,21 @@
 
 from collections.abc import Mapping
 
+from dispatch.policies.blend import Blend
 from dispatch.policies.foresight import PerfectForesight
+from dispatch.policies.learned import LearnedValue
 from dispatch.policies.protocol import Policy
 from dispatch.policies.receding import RecedingHorizon
 from dispatch.policies.rules import NoBattery, SelfConsumption
+from dispatch.policies.sampled import SampledPaths
 from dispatch.policies.valuing import ValuePolicy
 from feeders.clock import Duration
 from feeders.errors import InputError
-from forecasting.protocol import REFIT_EVERY, Forecaster
+from forecasting.protocol import Forecaster
 
 _PLAIN = {policy.name: policy for policy in (NoBattery, SelfConsumption, PerfectForesight)}
 _VALUING: dict[str, type[ValuePolicy]] = {
-    "default": RecedingHorizon,
-    "receding-horizon": RecedingHorizon,
+    policy.name: policy for policy in (Blend, LearnedValue, SampledPaths, RecedingHorizon)
 }
 POLICY_NAMES = (*_VALUING, *_PLAIN)
 
@@ -24,7 +26,7 @@ def make_policy(
     models: Mapping[str, Forecaster] | None = None,
     horizon: Duration = "24h",
     refresh: Duration = "1h",
-    refit_every: Duration = REFIT_EVERY,
+    refit_every: Duration | None = None,
 ) -> Policy:
     """A new policy. The arguments after `name` are those of `ValuePolicy`; rules ignore them."""
     if name in _VALUING:

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from dispatch.outlook import BUY, SELL, Ending
-from dispatch.policies.valuing import Valuation, ValuePolicy, leftover_worth
+from dispatch.outlook import BUY, SELL
+from dispatch.policies.valuing import Valuation, ValuePolicy
 from dispatch.timeline import Moment
 from dispatch.value_planner import final_curve, opening_curve
+from dispatch.worth import open_ending
 from forecasting.history import Floats
 
 # A surprise in the price fades with this half-life, on a scale that is linear below this price
@@ -17,17 +18,17 @@ _LINEAR_PER_MWH = 100.0
 
 
 def corrected(now: Moment, expected: Floats, step: int) -> Floats:
-    """The prices from `step` of a forecast on, moved by the forecast's latest error."""
+    """A forecast, or each row of paths, from `step` on, moved by its latest error."""
     if now.price_known:
         latest, seen = now.price, step
     elif step:
         latest, seen = now.past("price")[-1], step - 1
     else:
         return expected
-    error = math.asinh(latest / _LINEAR_PER_MWH) - math.asinh(expected[seen] / _LINEAR_PER_MWH)
-    fading = 0.5 ** (np.arange(step - seen, len(expected) - seen) * (now.hours / _HALF_LIFE_HOURS))
-    scaled = np.arcsinh(expected[step:] / _LINEAR_PER_MWH) + error * fading
-    return np.asarray(np.sinh(scaled) * _LINEAR_PER_MWH)
+    scaled = np.arcsinh(expected[..., seen:] / _LINEAR_PER_MWH)
+    fading = 0.5 ** (np.arange(scaled.shape[-1]) * (now.hours / _HALF_LIFE_HOURS))
+    scaled += (math.asinh(latest / _LINEAR_PER_MWH) - scaled[..., :1]) * fading
+    return np.asarray(np.sinh(scaled[..., step - seen :]) * _LINEAR_PER_MWH)
 
 
 class RecedingHorizon(ValuePolicy):
@@ -56,7 +57,7 @@ class RecedingHorizon(ValuePolicy):
         steps = self._steps(now, self.horizon_hours)
         expected = self.forecasts.expected(now, steps, self.memory)
         outlook = self._outlook(now, expected)
-        final = final_curve(now.physics.battery, Ending(leftover_worth(now, outlook)))
+        final = final_curve(now.physics.battery, open_ending(now.physics.battery, outlook.table))
         table = self._lengthened(now, outlook, self.refresh_hours + 1).table
         head = min(self._steps(now, self.refresh_hours + 1), steps)
         self.memory["forecast"] = {

@@ -5,18 +5,20 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dispatch.control import Setpoint
-from dispatch.outlook import HEAT, IMPORT_CAP, SELL, Ending, Outlook
+from dispatch.outlook import HEAT, IMPORT_CAP, Outlook
 from dispatch.planning import plan
 from dispatch.policies.forecasts import Forecasts
 from dispatch.policies.protocol import Memory
 from dispatch.policies.response import respond
 from dispatch.timeline import LONGEST_HORIZON, Moment
+from dispatch.worth import open_ending
 from feeders.clock import Duration, parse_duration
 from feeders.errors import InputError
 from forecasting.history import Floats
@@ -46,6 +48,7 @@ class ValuePolicy(ABC):
             recent days stand for the future.
         horizon: how far ahead it looks. Steps lengthen to half an hour after the first hours.
         refresh: how often it forecasts anew.
+        refit_every: how often its models are refitted; 28 days for a forecaster by default.
         time_limit_s: for each linear programme.
     """
 
@@ -56,10 +59,11 @@ class ValuePolicy(ABC):
         models: Mapping[str, Forecaster] | None = None,
         horizon: Duration = "24h",
         refresh: Duration = "1h",
-        refit_every: Duration = REFIT_EVERY,
+        refit_every: Duration | None = None,
         time_limit_s: float = 5.0,
     ) -> None:
-        self.forecasts = Forecasts(dict(models or {}), refit_every)
+        self.forecasts = Forecasts(dict(models or {}), refit_every or REFIT_EVERY)
+        self.horizon, self.refresh, self.refit_every = horizon, refresh, refit_every
         self.horizon_hours = parse_duration(horizon) / pd.Timedelta(hours=1)
         self.refresh_hours = parse_duration(refresh) / pd.Timedelta(hours=1)
         self.time_limit_s = time_limit_s
@@ -133,7 +137,7 @@ class ValuePolicy(ABC):
             full = now.outlook(steps, self.forecasts.expected(now, steps, self.memory))
             outlook = self._lengthened(now, full, hours)
             heat_kwh = now.physics.heat_store.capacity_kwh / 2
-            ending = Ending(leftover_worth(now, outlook), heat_kwh=heat_kwh)
+            ending = replace(open_ending(now.physics.battery, outlook.table), heat_kwh=heat_kwh)
             best = plan(now.site, outlook, now.state, ending, time_limit_s=self.time_limit_s)
             repeats = np.round(outlook.hours / now.hours).astype(int)
             self.memory["guide"] = {
@@ -146,13 +150,6 @@ class ValuePolicy(ABC):
             }
         guide: Memory = self.memory["guide"]
         return guide
-
-
-def leftover_worth(now: Moment, outlook: Outlook) -> float:
-    """Energy left at the horizon is taken to sell at the usual price."""
-    usual = max(float(np.median(outlook.table[:, SELL])), 0.0)
-    store = now.physics.battery
-    return float(max(usual - store.wear_cost_per_kwh, 0.0) * store.discharge_efficiency)
 
 
 def _caps_kw(outlook: Outlook, grid_kw: Floats, peak_kw: float) -> Floats:
