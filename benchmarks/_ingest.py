@@ -18,8 +18,12 @@ def measure() -> dict[str, float]:
     The larger input is those files with their years moved on, so that no interval comes twice.
     """
     files = market_files("NSW1", 2018, 2025)
-    pandas_seconds = best_seconds(lambda: _with_pandas(files))
-    ingest_seconds = best_seconds(lambda: _ingest(files))
+    # In turns, so that a busy moment of the machine does not fall on one of them alone.
+    turns = [
+        (best_seconds(lambda: _with_pandas(files), 2), best_seconds(lambda: _ingest(files), 2))
+        for _ in range(4)
+    ]
+    pandas_seconds, ingest_seconds = map(min, zip(*turns, strict=True))
     with tempfile.TemporaryDirectory() as folder:
         larger = [_moved(file, 8 * turn, Path(folder)) for turn in range(GROWTH) for file in files]
         larger_seconds = best_seconds(lambda: _ingest(larger), repeats=2)

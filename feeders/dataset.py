@@ -24,6 +24,7 @@ from feeders.totals import TOTAL_RANK, total
 from feeders.track import (
     UNNAMED,
     Track,
+    in_time_order,
     join,
     plain,
     show_count,
@@ -33,6 +34,8 @@ from feeders.track import (
     upsert,
 )
 from feeders.units import STANDARD_UNITS, scale
+
+_HALF_A_CENT = 0.005  # AEMO gives one price both exactly and rounded
 
 
 class Dataset:
@@ -180,7 +183,9 @@ class Dataset:
         if len(units) > 1:
             listed = " but ".join(f"{unit} in {source}" for unit, source in units.items())
             raise InputError(f"{tracks[0].name} is in {listed}; read them apart")
-        track, disputed = upsert(join(tracks))
+        # Sorting each file first usually spares sorting them all.
+        rows = join([in_time_order(track) for track in tracks])
+        track, disputed = upsert(rows, _HALF_A_CENT if rows.name == "price" else 0)
         if len(disputed):
             self._note(
                 f"{_title(track)}: {show_count(len(disputed), 'interval')} given more than once "

@@ -174,14 +174,18 @@ class Draft:
         self, entry: Entry, rows: pa.Table, combine: Callable[[pa.Table, pa.Table], pa.Table | None]
     ) -> None:
         """Add rows, sorted by time. `combine(old, new)` is a period's rows; None keeps it."""
-        times = rows[entry["by"]].to_numpy().astype("M8[s]").astype(np.int64)
-        periods = times - (times + MARKET_OFFSET) % entry["period"]
-        firsts, offsets, counts = np.unique(periods, return_index=True, return_counts=True)
-        for first, offset, count in zip(map(str, firsts), offsets, counts, strict=True):
-            stored = entry["parts"].get(first)
+        times, period, end = rows[entry["by"]].to_numpy(), entry["period"], 0
+        while end < len(times):
+            second = int(times[end].astype("M8[s]").astype(np.int64))
+            first = second - (second + MARKET_OFFSET) % period
+            begin, end = (
+                end,
+                int(np.searchsorted(times, np.datetime64((first + period) * 1_000, "ms"))),
+            )
+            stored = entry["parts"].get(str(first))
             old = self.ledger.part(stored) if stored else rows.slice(0, 0)
-            if (merged := combine(old, rows.slice(offset, count))) is not None:
-                self.set(entry["parts"], first, self._write(merged))
+            if (merged := combine(old, rows[begin:end])) is not None:
+                self.set(entry["parts"], str(first), self._write(merged))
 
     def _write(self, table: pa.Table) -> str:
         name, sink = f"{uuid.uuid4().hex}.parquet", pa.BufferOutputStream()

@@ -96,6 +96,8 @@ def _read_path(
 
 def _selected(found: Found, options: ReadOptions) -> Dataset:
     """The region, site and names that the options ask for."""
+    if options.region in {track.region for track in found.tracks}:  # so no note is about another
+        found.tracks = [track for track in found.tracks if track.region in ("", options.region)]
     dataset = Dataset(found.tracks, _condensed(found.notes), found.synthetic)
     if options.columns:
         dataset = Dataset(_renamed(dataset, options.columns), dataset.notes, dataset.synthetic)

@@ -100,21 +100,27 @@ def join(tracks: list[Track]) -> Track:
     )
 
 
-def upsert(track: Track) -> tuple[Track, Ints]:
+def in_time_order(track: Track) -> Track:
+    """The track sorted by start, with rows of one start left in their order."""
+    if (track.start[1:] < track.start[:-1]).any():
+        return track.take(np.argsort(track.start, kind="stable"))
+    return track
+
+
+def upsert(track: Track, tolerance: float = 0) -> tuple[Track, Ints]:
     """One row for each interval, in time order; and the starts where equal ranks disagreed.
 
     Repeats are never added up, and an empty value never replaces a number.
     """
     if track.issued is None:
-        if (np.diff(track.start) < 0).any():
-            track = track.take(np.argsort(track.start, kind="stable"))
-        if np.diff(track.start).all():
+        track = in_time_order(track)
+        if (track.start[1:] > track.start[:-1]).all():
             return track, track.start[:0]
     keys = [track.seconds, track.start] + ([] if track.issued is None else [track.issued])
     order = np.lexsort([track.ranks, ~np.isnan(track.value), *keys])
     repeated = np.logical_and.reduce([np.diff(key[order]) == 0 for key in keys])
     track = track.take(order)
-    differs = np.abs(np.diff(track.value)) > 1e-9 * np.abs(track.value[1:])
+    differs = np.abs(np.diff(track.value)) > tolerance + 1e-9 * np.abs(track.value[1:])
     disputed = track.start[1:][repeated & differs & (np.diff(track.ranks) == 0)]
     return track.take(np.append(~repeated, True)[: len(order)]), np.unique(disputed)
 

@@ -39,11 +39,11 @@ def find_table(sheet: Sheet, notes: list[str], header: Row | None = None) -> Tab
         stated = (known_unit(tidy(cell).strip("()[]")) for cell in below.pop(0).cells)
         units = {column: unit for column, unit in enumerate(stated) if unit}
     table = sheet.table(names, below[0].line, notes) if below else None
+    # Files joined end to end repeat their header.
+    if table and header and names[1:] and (repeated := table.where(0, header.cells[0])).any():
+        table = table.only(~(repeated & table.where(1, header.cells[1])))
     if not table:
         raise NotData(f"{sheet.name}: there is a header, but no row of data")
-    # Files joined end to end repeat their header.
-    if header and names[1:] and (repeated := table.where(0, header.cells[0])).any():
-        table = table.only(~(repeated & table.where(1, header.cells[1])))
     return replace(table, units=units, separator=sheet.separator)
 
 

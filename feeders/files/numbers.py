@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from feeders.files.sheet import Table
-from feeders.files.spelling import MISSING, is_number, number_readings
+from feeders.files.spelling import LARGEST, MISSING, is_number, number_readings
 from feeders.track import Floats
 
 
@@ -48,7 +48,7 @@ def _plain_numbers(cells: pa.Array) -> Floats | None:
         values = np.asarray(cells.cast(pa.float64()).to_numpy())
     except pa.ArrowInvalid:
         return None
-    return None if np.isinf(values).any() else values
+    return None if (np.abs(values) >= LARGEST).any() else values
 
 
 def _decimal_mark(table: Table, columns: Sequence[int], quick: list[Floats | None]) -> str:

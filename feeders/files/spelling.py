@@ -1,6 +1,5 @@
 """How people spell dates, times of day and numbers, one cell at a time."""
 
-import math
 import re
 import unicodedata
 from datetime import date
@@ -30,6 +29,8 @@ _TIME_OF_DAY = re.compile(
 _ZONE_HOURS = {"aest": 10, "aedt": 11, "acst": 9.5, "acdt": 10.5, "awst": 8, "awdt": 9}
 _EPOCH = date(1970, 1, 1).toordinal()
 
+LARGEST = 1e30
+"""Loggers write numbers past this to mean a fault."""
 MISSING = frozenset(
     ("", "-", "--", "nan", "na", "n/a", "null", "none", "unknown", "unavailable", "missing")
 ) | {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "<na>"}
@@ -117,7 +118,7 @@ def number_readings(cell: str) -> tuple[dict[str, float], str]:
     for mark, pattern in _UNDER_MARK.items():
         if pattern.fullmatch(match["digits"]):
             digits = re.sub(rf"[^\d{mark}]", "", match["digits"]).replace(",", ".")
-            if math.isfinite(value := float(digits + (match["power"] or ""))):
+            if (value := float(digits + (match["power"] or ""))) < LARGEST:
                 readings[mark] = -value if negative else value
     return readings, unit
 

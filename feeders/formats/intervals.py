@@ -13,6 +13,7 @@ from feeders.track import DAY, MARKET_OFFSET, Floats, Ints, show_count
 
 _USUAL_STEPS = np.array([1, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1_800, 3_600, DAY])
 _STEADY_RUN = 24
+_LONGEST_STEP = 31 * DAY
 
 
 @dataclass(frozen=True)
@@ -108,14 +109,17 @@ def place_ends(wall: Ints, zone: tzinfo) -> Placed:
     """
     before = place(wall - 1, zone)
     before = Placed(before.rows, before.instants + 1, before.doubled, before.skipped)
-    return min(
-        before, place(wall, zone), key=lambda p: len(p.skipped) + np.count_nonzero(p.doubled)
-    )
+    return min(before, place(wall, zone), key=_odd_rows)
+
+
+def _odd_rows(placed: Placed) -> int:
+    repeats = len(placed.instants) - len(np.unique(placed.instants))
+    return repeats + len(placed.skipped) + int(np.count_nonzero(placed.doubled))
 
 
 def usual_step(instants: Ints) -> int:
     """The round step nearest to the spacing that covers most of the time."""
-    spacing = np.sort(np.diff(np.unique(instants)))
+    spacing: Ints = np.sort(np.diff(np.unique(instants)))
     weights = np.cumsum(np.minimum(spacing, max(3_600, int(np.median(spacing)))))
     typical = spacing[np.searchsorted(weights, weights[-1] / 2)]
     return int(_USUAL_STEPS[np.argmin(np.abs(np.log(_USUAL_STEPS / typical)))])
@@ -141,7 +145,7 @@ def interval_lengths(instants: Ints, ends: bool, given: int | None) -> Ints | No
     spacing = np.diff(times)
     if given:
         return None if (spacing % given).any() else np.full(len(instants), given)
-    if not len(spacing):
+    if not len(spacing) or spacing.min() > _LONGEST_STEP:
         return None
     firsts = np.flatnonzero(np.diff(spacing, prepend=0))
     runs = np.diff(firsts, append=len(spacing))

@@ -35,6 +35,7 @@ _SITE_COLUMNS = ("nmi", "site", "site id", "customer", "customer id", "home", "h
 _CHANNEL_COLUMNS = (
     *("entity id", "series", "consumption category", "con/gen", "nmi suffix", "suffix"),
     *("channel", "channel type", "register", "register id", "direction", "variable"),
+    *("register code", "usage type"),
 )
 
 
@@ -104,10 +105,14 @@ def meanings(headers: list[str], options: ReadOptions, units: list[str]) -> list
 
 def channel_meaning(channel: str, unit: str, options: ReadOptions) -> Meaning | None:
     """The meaning of a meter's channel code: E1 and B1 as in NEM12, GC and CL as Ausgrid's."""
-    code = channel.upper()
+    code = channel.upper().rpartition("#")[2]  # retailers put the meter's number first
     total = {"E": "import", "B": "export"}[code[0]] if re.fullmatch(r"[EB]\d", code) else None
     total = total or {"GC": "load", "CL": "load", "GG": "pv"}.get(code)
-    return Meaning(code, _unit(code, total, unit, options), channel, total) if total else None
+    return (
+        Meaning(channel.upper(), _unit(code, total, unit, options), channel, total)
+        if total
+        else None
+    )
 
 
 def file_meaning(source: str, options: ReadOptions) -> Meaning:

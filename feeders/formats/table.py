@@ -27,6 +27,7 @@ from feeders.formats.meanings import (
     region_column,
     site_column,
     split_unit,
+    standard_name,
     stated_unit,
 )
 from feeders.formats.time_column import Timeline, read_timeline
@@ -43,6 +44,7 @@ from feeders.track import (
     show_names,
     show_time,
 )
+from feeders.units import quantity
 
 
 def read_table(table: Table, options: ReadOptions, found: Found) -> None:
@@ -51,6 +53,8 @@ def read_table(table: Table, options: ReadOptions, found: Found) -> None:
     table = timeline.table
     keys = region_column(table), site_column(table, options), channel_column(table)
     columns = _value_columns(table, timeline.columns | {key for key in keys if key is not None})
+    if keys[2] is not None:
+        columns.sort(key=lambda column: _unlike_readings(table, column))
     numbers = read_numbers(table, columns, options.decimal)
     headers = [table.names[i] or (f"column {i + 1}" if columns[1:] else UNNAMED) for i in columns]
     groups = list(table.groups(*keys))
@@ -81,13 +85,19 @@ def _value_columns(table: Table, taken: set[int]) -> list[int]:
         or plain(table.names[i]) in ("price", "load", "pv", "demand", UNNAMED)
     ]
     if not columns:
-        raise NotData(
-            f"{table.source}: no column holds numbers; there is {show_names(table.names)}"
-        )
+        listed = show_names(filter(None, table.names)) or "no header"
+        raise NotData(f"{table.source}: no column holds numbers; there is {listed}")
     names = [plain(table.names[i]) for i in columns if table.names[i]]
     if twice := [name for name in dict.fromkeys(names) if names.count(name) > 1]:
         raise InputError(f"{table.source}: two columns are named {twice[0]!r}; rename one")
     return columns
+
+
+def _unlike_readings(table: Table, column: int) -> tuple[bool, bool]:
+    """Sorts a channel's readings before the account numbers and costs beside them."""
+    label, unit = split_unit(table.names[column])
+    measured = quantity(unit) in ("energy", "power") or standard_name(label) not in (None, "price")
+    return not measured, len(table.distinct(column)[0]) == 1
 
 
 def _series(
@@ -205,6 +215,6 @@ def _uneven(clock: _Clock, step: int) -> InputError:
     odd = np.argmax((clock.instants - clock.instants[0]) % step != 0)
     return clock.table.error(
         clock.rows[clock.placed.rows[odd]],
-        f"the times are not on a regular step of at most a day, such as {show_length(step)}; "
+        f"the times are not on a regular step such as {show_length(step)}; "
         "set --interval, or --cumulative for a meter's running total",
     )

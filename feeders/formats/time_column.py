@@ -125,7 +125,7 @@ def _numbered_seconds(table: Table, column: int, options: ReadOptions) -> Ints:
     numbers = numbers - (numbers.min() > 0)
     count = numbers.max() + 1
     step = given_interval(options) or (DAY // int(count) if count in (24, 48, 96, 288) else None)
-    if step is None or not (numbers >= 0).all():
+    if step is None or not ((numbers >= 0) & (numbers * step < DAY)).all():
         problem = "does not show how long each interval of the day is; set --interval"
         raise table.bad_cell(np.argmax(numbers), column, problem)
     return np.asarray(numbers * step, np.int64) + step * (options.label == "end")

@@ -54,7 +54,7 @@ def inspect(
         write_csv(table, out)
     else:
         # Two tables, because one is too wide for most terminals.
-        values = ["min", "mean", "max", "outliers"]
+        values = ["min", "mean", "max", "missing", "gaps", "outliers"]
         which = [name for name in ("series", "region", "site") if name in table]
         label = "Synthetic series" if dataset.synthetic else "Series"
         show_table(table.drop(columns=["unit", *values]), label)
@@ -67,9 +67,7 @@ def inspect(
 def ingest(
     options: "ReadOptions",
     store: Annotated[Path, typer.Option(help="The store's folder; it is created if need be.")],
-    files: Annotated[
-        list[Path] | None, typer.Argument(metavar="[FILES]...", help=FILES_HELP)
-    ] = None,
+    files: Annotated[list[Path] | None, typer.Argument(metavar="FILES", help=FILES_HELP)] = None,
     start: Annotated[
         str | None, _download("--from", metavar="TIME", help="Start of the period.")
     ] = None,

@@ -128,6 +128,13 @@ def test_rows_of_several_sites_are_kept_apart_or_refused(load):
         load(text)
 
 
+def test_a_retailers_rows_of_channels_are_read_past_their_account_numbers(load):
+    stamps, registers = np.repeat(wall("2025-01-01", 3), 2), ["55#E1", "55#B1"] * 3
+    header = "AccountNumber,RegisterCode,StartDate,ProfileReadValue"
+    dataset = load(table(header, [7001] * 6, registers, stamps, [1, 0.25] * 3), unit="kWh")
+    assert dataset.frame(["import", "export"]).values.tolist() == [[2, 0.5]] * 3
+
+
 def test_a_column_for_each_site(load):
     text = table("time,north,south", wall("2025-01-01", 2), [1, 1], [2, 2])
     dataset = load(text, series="pv", unit="kWh")
