@@ -163,11 +163,11 @@ def _add_calendar(
         "was_saturday": 1.0 * (day_type[latest_seen] == 1),
         "was_sunday": 1.0 * (day_type[latest_seen] == 2),
         "was_holiday_last_week": calendar.holiday[times - 7 * past.per_day],
-        "day_off_now": 1.0 * (day_type[origins - 1] > 0),
+        "day_off_now": (day_type[origins - 1] > 0).astype(float),
     }
     season = 2 * np.pi / 365.25 * calendar.day_of_year[origins]
     context |= {
-        "lead": 1.0 * leads,
+        "lead": leads.astype(float),
         "hour": calendar.hour[times],
         "origin_hour": calendar.hour[origins],
         "minute": calendar.hour[times] % 1,

@@ -79,7 +79,7 @@ class Past:
         return max(round(minutes * self.per_day / 1440), 1)
 
     def position(self, times_ns: NDArray[np.int64]) -> Positions:
-        return (times_ns - self.start.value) // self.history.step.value
+        return np.asarray((times_ns - self.start.value) // self.history.step.value)
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -177,7 +177,7 @@ class Past:
         return origins if len(origins) <= most else np.sort(origins[draws.argsort()[:most]])
 
     def is_same_time_of_day(self, origins: Positions) -> NDArray[np.bool_]:
-        return (self.end - origins) % self.per_day == 0
+        return np.asarray((self.end - origins) % self.per_day == 0)
 
 
 def _padded(values: Floats, margin: int, per_day: int) -> Floats:

@@ -103,7 +103,7 @@ def _decoded(node: Any) -> Any:
             return lightgbm.Booster(model_str=fields["text"])
         case "ELMRegressor":
             machine = ELMRegressor()
-            vars(machine).update(fields)
+            machine.__dict__.update(fields)
             return machine
         case "skops":
             return _skops_regressor(fields["content"].tobytes())

@@ -12,6 +12,7 @@ from feeders.options import ReadOptions, parse_region
 from feeders.reading import read
 from feeders.synthetic import synthetic_sample
 from pipelines.study import FilePath, Instant, Section
+from pipelines.terminal import progress
 
 DOWNLOAD_DAYS = 120
 
@@ -45,17 +46,19 @@ class Source(Section):
 
     def load(self) -> Dataset:
         """Read the data; a download is cached, so asking again is quick."""
-        paths = [*self.files, *self._downloaded()]
+        notes: list[str] = []
+        paths = [*self.files, *self._downloaded(notes)]
         if not paths:
             return synthetic_sample(self.synthetic_days, self.seed)
-        return read(paths, self.options)
+        dataset = read(paths, self.options)
+        dataset.notes.extend(notes)
+        return dataset
 
-    def _downloaded(self) -> list[Path]:
+    def _downloaded(self, notes: list[str]) -> list[Path]:
         if self.region is None:
             return []
         from feeders.aemo.download import monthly_prices
 
         end = pd.Timestamp(self.end or pd.Timestamp.now(MARKET_TZ).normalize())
-        return monthly_prices(
-            self.region, self.start or end - pd.Timedelta(days=DOWNLOAD_DAYS), end
-        )
+        start = self.start or end - pd.Timedelta(days=DOWNLOAD_DAYS)
+        return monthly_prices(self.region, start, end, progress=progress, tell=notes.append)

@@ -36,12 +36,12 @@ def fit_groups(design: Floats, target: Floats, weight: Floats, edges: Positions)
         coefficients = _ridge(gram, moment, penalties[1], pooled).astype(np.float32)
         fitted = [design[cell] @ coefficients[at // FOLDS] for at, cell in enumerate(cells)]
         error = target - np.concatenate(fitted)
-    return coefficients
+    return np.asarray(coefficients)
 
 
 def _ridge(gram: Floats, moment: Floats, penalty: float, prior: Floats | float) -> Floats:
     system = gram + penalty * np.eye(gram.shape[-1])
-    return np.linalg.solve(system, (moment + penalty * prior)[..., None])[..., 0]
+    return np.asarray(np.linalg.solve(system, (moment + penalty * prior)[..., None])[..., 0])
 
 
 def _cross_validated(grams: Floats, moments: Floats) -> tuple[float, float]:

@@ -82,7 +82,7 @@ def tune(
         progress=progress,
     )
     iteration, particle = np.indices(flight.costs.shape) + 1
-    path = {
+    path: dict[str, np.ndarray] = {
         "iteration": iteration,
         "particle": particle,
         "modes": flight.positions[..., 0].astype(int),
@@ -90,7 +90,7 @@ def tune(
         "fitness": flight.costs,
     }
     best = min(settings_at(flight.best[0], 10 ** flight.best[1]), base, key=fitness)
-    table = pd.DataFrame({name: column.ravel() for name, column in path.items()})
+    table = pd.DataFrame({name: np.ravel(column) for name, column in path.items()})
     stamped = best.model_copy(update={"tuned_until": history.origin.to_pydatetime()})
     return Tuning(stamped, fitness(best), fitness(base), table)
 

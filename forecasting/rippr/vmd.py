@@ -7,7 +7,8 @@ Each sweep updates every mode's spectrum and centre frequency in turn:
 
 The filter has `alpha` where the papers print `2 alpha`, as in vmdpy, and the dual step is zero,
 as in RIPPR. Every update multiplies by a real number, so a mode keeps the signal's phase at each
-frequency, and the sweeps need only the magnitudes of half the spectrum.
+frequency, and the sweeps need only the magnitudes of half the spectrum. They run in single
+precision, which is more than twice as fast and far finer than the method's own convergence.
 """
 
 from dataclasses import dataclass
@@ -46,7 +47,7 @@ def vmd(
     *,
     mirror: bool = False,
     centres: ArrayLike | None = None,
-    tolerance: float = 1e-14,
+    tolerance: float = 1e-12,
     max_iterations: int = 500,
 ) -> Decomposition:
     """Split a signal of any length into narrow-band modes.
@@ -115,23 +116,24 @@ def _mode_spectra(
 ) -> tuple[NDArray[np.complex128], Floats, NDArray[np.int64]]:
     spectra = fft.rfft(signals)
     magnitudes = np.abs(spectra)
-    # Scaling to a peak of one keeps the squares of huge and tiny signals finite.
+    # A peak of one and a floor keep every square within single precision's range. The sweeps only
+    # find each mode's share of a frequency; the spectrum that it is a share of stays as it was.
     peaks = magnitudes.max(axis=1, keepdims=True)
-    scaled = np.divide(magnitudes, peaks, out=np.zeros_like(magnitudes), where=peaks > 0)
+    scaled = np.maximum(magnitudes / np.where(peaks > 0, peaks, 1), 1e-10).astype(np.float32)
     frequencies = fft.rfftfreq(signals.shape[1])
-    if warm:
-        amplitudes = scaled[:, None] * _settled_shares(frequencies, start, alpha)
-    else:
-        amplitudes = np.zeros((len(signals), len(start), len(frequencies)))
-    centres = np.tile(start, (len(signals), 1))
+    shares = _settled_shares(frequencies, start, alpha) * warm
+    amplitudes = scaled[:, None] * shares.astype(np.float32)
+    centres = np.tile(start.astype(np.float32), (len(signals), 1))
     iterations = np.zeros(len(signals), np.int64)
-    residuals = scaled - amplitudes.sum(axis=1)
     _sweep(
-        amplitudes, residuals, centres, iterations, frequencies,
-        float(alpha), float(tolerance), int(max_iterations),
+        amplitudes, scaled - amplitudes.sum(axis=1), centres, iterations,
+        frequencies.astype(np.float32), np.float32(alpha), float(tolerance), int(max_iterations),
     )  # fmt: skip
-    phases = np.divide(spectra, scaled, out=np.zeros_like(spectra), where=scaled > 0)
-    return amplitudes * phases[:, None], centres, iterations
+    return (
+        amplitudes * (spectra / scaled)[:, None],
+        np.minimum(centres, 0.5, dtype=float),
+        iterations,
+    )
 
 
 def _settled_shares(frequencies: Floats, centres: Floats, alpha: float) -> Floats:
@@ -142,12 +144,12 @@ def _settled_shares(frequencies: Floats, centres: Floats, alpha: float) -> Float
 
 @numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _sweep(
-    amplitudes: Floats,
-    residuals: Floats,
-    centres: Floats,
+    amplitudes: NDArray[np.float32],
+    residuals: NDArray[np.float32],
+    centres: NDArray[np.float32],
     iterations: NDArray[np.int64],
-    frequencies: Floats,
-    alpha: float,
+    frequencies: NDArray[np.float32],
+    alpha: np.float32,
     tolerance: float,
     max_iterations: int,
 ) -> None:
@@ -158,15 +160,15 @@ def _sweep(
             change = 0.0
             for k in range(amplitudes.shape[1]):
                 mode, centre = amplitudes[signal, k], centres[signal, k]
-                energy = moment = moved = 0.0
+                energy = moment = moved = np.float32(0)
                 for i in range(len(frequencies)):
                     unexplained = residual[i] + mode[i]
-                    updated = unexplained / (1 + alpha * (frequencies[i] - centre) ** 2)
+                    updated = unexplained / (np.float32(1) + alpha * (frequencies[i] - centre) ** 2)
                     moved += (updated - mode[i]) ** 2
                     energy += updated**2
                     moment += updated**2 * frequencies[i]
                     mode[i], residual[i] = updated, unexplained - updated
-                if energy > 1e-24:  # an empty mode has no centre to find
+                if energy > 0:  # an empty mode has no centre to find
                     centres[signal, k] = moment / energy
                     change += moved / energy
             iterations[signal] += 1
