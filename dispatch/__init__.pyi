@@ -4,11 +4,15 @@ from .devices import PV as PV
 from .devices import Battery as Battery
 from .devices import HeatPump as HeatPump
 from .devices import HeatStore as HeatStore
+from .hub.hjb import solve_hub as solve_hub
+from .hub.policies import HubControl as HubControl
 from .outlook import Ending as Ending
 from .outlook import Outlook as Outlook
 from .planning import plan as plan
 from .policies.catalog import make_policy as make_policy
 from .policies.protocol import Policy as Policy
+from .policies.saving import restore_policy as restore_policy
+from .policies.saving import save_policy as save_policy
 from .replaying import next_setpoint as next_setpoint
 from .replaying import replay as replay
 from .results import Result as Result

@@ -4,7 +4,7 @@ import numpy as np
 
 from dispatch.outlook import AVAILABLE, HEAT, HOURS, LOAD, PV_OUTPUT, Outlook, Plan
 from dispatch.physics import StorePhysics, energy_after, power_range
-from dispatch.site import SitePhysics, SiteState
+from dispatch.site import SitePhysics, SiteState, coupling_matrix
 from forecasting.history import Floats
 
 
@@ -15,10 +15,10 @@ class PhysicsError(RuntimeError):
 def check_schedule(site: SitePhysics, outlook: Outlook, state: SiteState, plan: Plan) -> None:
     """Raise `PhysicsError` at the first rule that `plan` breaks."""
     table = outlook.table
-    used_kw = table[:, LOAD] + plan.heat_pump_kw + plan.battery_kw
-    delivered_kw = plan.heat_pump_kw * site.cop - plan.heat_store_kw
+    powers_kw = plan.grid_kw, plan.heat_pump_kw, plan.pv_kw, plan.battery_kw, plan.heat_store_kw
+    served_kw, delivered_kw = coupling_matrix(site) @ powers_kw
     excess = {
-        "the meter's balance": abs(used_kw - plan.pv_kw - plan.grid_kw),
+        "the meter's balance": abs(served_kw - table[:, LOAD]),
         "the export limit": -plan.grid_kw - site.export_limit_kw,
         "the PV available": np.maximum(-plan.pv_kw, plan.pv_kw - table[:, PV_OUTPUT]),
         "the heat pump's rating": np.maximum(

@@ -13,6 +13,7 @@ from pydantic import Field
 from dispatch.parameters import Efficiency, NonNegative, Parameters, Positive, Share
 from dispatch.physics import StorePhysics, retention
 from dispatch.solver import Linear, Problem
+from feeders.errors import InputError
 from forecasting.history import Floats
 
 BelowOne = Annotated[float, Field(ge=0, lt=1)]
@@ -41,6 +42,11 @@ class Store(Parameters):
         self_discharge_per_day: the share of the energy above the reserve that a day loses.
         wear_cost_per_kwh: the cost of each kWh delivered.
         reserve_soc: the share of the capacity that is never discharged.
+
+    Three more effects are not linear, so only the energy hub's solver plans for them:
+        standing_loss_kw: a self-discharge that does not depend on the charge.
+        full_power_loss: the further share lost at full power; it grows with the power.
+        wear_cost_per_kw2h: a cost for each hour, by the square of the power.
     """
 
     power_kw: Positive
@@ -53,6 +59,14 @@ class Store(Parameters):
     wear_cost_per_kwh: NonNegative = 0.0
     reserve_soc: BelowOne = 0.0
     initial_soc: Share = 0.5
+    standing_loss_kw: NonNegative = 0.0
+    full_power_loss: Annotated[float, Field(ge=0, le=0.25)] = 0.0
+    wear_cost_per_kw2h: NonNegative = 0.0
+
+    def require_linear(self) -> None:
+        for name in ("standing_loss_kw", "full_power_loss", "wear_cost_per_kw2h"):
+            if getattr(self, name):
+                raise InputError(f"{name} is not linear; only the energy hub can plan for it")
 
     @property
     def initial_kwh(self) -> float:
@@ -61,15 +75,19 @@ class Store(Parameters):
     @property
     def physics(self) -> StorePhysics:
         """The numbers that the functions of `dispatch.physics` take."""
+        charge_efficiency = float(self.charge_efficiency or self.efficiency)
         return StorePhysics(
             self.capacity_kwh,
             self.reserve_soc * self.capacity_kwh,
             self.power_kw,
             self.power_kw if self.discharge_power_kw is None else self.discharge_power_kw,
-            float(self.charge_efficiency or self.efficiency),
+            charge_efficiency,
             float(self.discharge_efficiency or self.efficiency),
             -math.log1p(-self.self_discharge_per_day) / 24,
             self.wear_cost_per_kwh,
+            self.standing_loss_kw,
+            self.full_power_loss * charge_efficiency / self.power_kw,
+            self.wear_cost_per_kw2h,
         )
 
     def add_to(
@@ -87,6 +105,7 @@ class Store(Parameters):
             available: the share of the power limits that each step may use.
             tempted: steps where wasting energy pays; see `Problem.exclusive`.
         """
+        self.require_linear()
         store, count = self.physics, len(hours)
         start_kwh = self.initial_kwh if energy_kwh is None else energy_kwh
         charge = problem.variables(count, upper=np.multiply(store.charge_kw, available))

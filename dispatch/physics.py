@@ -24,6 +24,9 @@ class StorePhysics(NamedTuple):
     discharge_efficiency: Quantity
     leak_per_hour: Quantity
     wear_cost_per_kwh: Quantity
+    standing_loss_kw: Quantity = 0.0
+    loss_per_kw2: Quantity = 0.0
+    wear_cost_per_kw2h: Quantity = 0.0
 
 
 NO_STORE = StorePhysics(0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 0.0, 0.0)
@@ -39,21 +42,25 @@ def retention(store: StorePhysics, hours: Quantity) -> Quantity:
 def energy_kept(store: StorePhysics, energy_kwh: Quantity, hours: Quantity) -> Quantity:
     """Stored energy after standing idle."""
     usable_kwh = np.maximum(energy_kwh - store.reserve_kwh, 0.0)
-    return energy_kwh - usable_kwh * (1 - retention(store, hours))
+    lost_kwh = usable_kwh * (1 - retention(store, hours)) + store.standing_loss_kw * hours
+    return energy_kwh - np.minimum(lost_kwh, usable_kwh)
 
 
 @register_jitable
 def energy_gained(store: StorePhysics, power_kw: Quantity, hours: Quantity) -> Quantity:
     """What drawing `power_kw` adds to the store; negative when it discharges."""
     charged = np.maximum(power_kw, 0.0) * store.charge_efficiency
-    return (charged + np.minimum(power_kw, 0.0) / store.discharge_efficiency) * hours
+    discharged = np.minimum(power_kw, 0.0) / store.discharge_efficiency
+    return (charged + discharged - store.loss_per_kw2 * power_kw * power_kw) * hours
 
 
 @register_jitable
 def power_to_gain(store: StorePhysics, gain_kwh: Quantity, hours: Quantity) -> Quantity:
     """The inverse of `energy_gained`."""
-    drawn = np.maximum(gain_kwh, 0.0) / store.charge_efficiency
-    return (drawn + np.minimum(gain_kwh, 0.0) * store.discharge_efficiency) / hours
+    slope = (gain_kwh > 0) * store.charge_efficiency + (gain_kwh <= 0) / store.discharge_efficiency
+    rate_kw = gain_kwh / hours
+    root = np.sqrt(np.maximum(slope * slope - 4 * store.loss_per_kw2 * rate_kw, 0.0))
+    return 2 * rate_kw / (slope + root)
 
 
 @register_jitable
@@ -78,5 +85,6 @@ def power_range(
 
 @register_jitable
 def wear_cost(store: StorePhysics, power_kw: Quantity, hours: Quantity) -> Quantity:
-    """Wear is charged on the energy delivered at the terminals."""
-    return -np.minimum(power_kw, 0.0) * hours * store.wear_cost_per_kwh
+    """Wear is charged on the energy delivered at the terminals, and on the power squared."""
+    delivered = -np.minimum(power_kw, 0.0) * store.wear_cost_per_kwh
+    return (delivered + store.wear_cost_per_kw2h * power_kw * power_kw) * hours

@@ -41,6 +41,8 @@ def plan(
     HiGHS finds nothing in the time, the plan is self-consumption and its `note` says so.
     """
     state, ending, physics = state or site.initial_state, ending or Ending(), site.physics
+    if site.battery:
+        site.battery.require_linear()
     suits_kernel = site.battery is not None and site.heat_store is None and outlook.demand is None
     if planner == "value" and not suits_kernel:
         raise InputError("the value planner needs a battery, no heat store and no demand charge")

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from typing import NamedTuple, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from dispatch.devices import PV, Battery, HeatPump, HeatStore
 from dispatch.parameters import NonNegative, Parameters
 from dispatch.physics import NO_STORE, StorePhysics
 from dispatch.tariffs import SPOT, Tariff
+from forecasting.history import Floats
 
 
 class SitePhysics(NamedTuple):
@@ -23,6 +25,12 @@ class SitePhysics(NamedTuple):
     import_limit_kw: float
     export_limit_kw: float
     curtailable: bool
+
+
+def coupling_matrix(site: SitePhysics) -> Floats:
+    """The matrix that gives the electric load and the heat delivered from the powers of the grid,
+    the heat pump, the PV, the battery and the heat store."""
+    return np.array([[1.0, -1.0, 1.0, -1.0, 0.0], [0.0, site.cop, 0.0, 0.0, -1.0]])
 
 
 class SiteState(NamedTuple):

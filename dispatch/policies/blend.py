@@ -106,7 +106,7 @@ class Blend(LearnedValue):
 
 
 def _score_day(contest: Memory, worth_per_kwh: float) -> None:
-    """Score the day's dollars against the usual spread, so that one wild day counts as a few at most."""
+    """Score the day's dollars against the usual spread, so that no wild day decides alone."""
     held = contest["usable_kwh"] * worth_per_kwh
     gains = held - contest["costs"]
     gains -= np.median(gains)

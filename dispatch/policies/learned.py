@@ -29,6 +29,8 @@ class LearnedValue(ValuePolicy):
     """
 
     name = "learned-value"
+    may_fit = True
+    """If false, `decide` takes up a prepared model or keeps the old one, and never fits."""
 
     def value(self, now: Moment) -> Valuation:
         worth, price = self.estimates(now)[0]
@@ -40,20 +42,20 @@ class LearnedValue(ValuePolicy):
         usual = self._usual(now.earlier(start)).rows(
             slice(now.position - start, now.position - start + 1)
         )
-        learned = estimate(now, usual, self._model(now, start))
+        learned = estimate(now, usual, self._model(now, start, self.may_fit))
         return [learned, (usual.worth[0], float(usual.spot[0]) * 1000)]
 
     def prepare(self, now: Moment) -> None:
         """Fit now any model that the next day will need, if its data is all in."""
-        self._model(now, day_start(now))
+        self._model(now, day_start(now), may_fit=True)
         start = now.position + -now.tick % now.steps_per_day
         cut = start - self._steps(now, _NIGHT_HOURS)
         if cut <= now.position and self._is_due(now, cut):
             self.memory["prepared"] = self._fitted(now, cut)
 
-    def _model(self, now: Moment, start: int) -> Model | None:
+    def _model(self, now: Moment, start: int, may_fit: bool) -> Model | None:
         cut = start - self._steps(now, _NIGHT_HOURS)
-        if self._is_due(now, cut):
+        if self._is_due(now, cut) and (may_fit or self._is_prepared(now, cut)):
             self.memory[_entry(now)] = self._fitted(now, cut)
             self.memory.pop("prepared", None)
         return self.memory.get(_entry(now))
@@ -66,12 +68,14 @@ class LearnedValue(ValuePolicy):
         age = now.tick - now.position + cut - model["tick"]
         return not 0 <= age < min(self._relearn_hours / now.hours, model["seen"] / 3)
 
+    def _is_prepared(self, now: Moment, cut: int) -> bool:
+        prepared = self.memory.get("prepared", {})
+        return (prepared.get("tick"), prepared.get("entry")) == (now.earlier(cut).tick, _entry(now))
+
     def _fitted(self, now: Moment, cut: int) -> Model:
-        then = now.earlier(cut)
-        prepared: Model = self.memory.get("prepared", {})
-        if prepared.get("tick") == then.tick and prepared["entry"] == _entry(now):
-            return prepared
-        days, stop = [], cut
+        if self._is_prepared(now, cut):
+            return dict(self.memory["prepared"])
+        then, days, stop = now.earlier(cut), [], cut
         while stop > now.steps_per_day and len(days) < _MOST_DAYS:
             start = day_start(now.earlier(stop - 1))
             days.append(self._usual(now.earlier(start)).rows(slice(stop - start)))

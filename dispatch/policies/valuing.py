@@ -19,7 +19,7 @@ from dispatch.policies.protocol import Memory
 from dispatch.policies.response import respond
 from dispatch.timeline import LONGEST_HORIZON, Moment
 from dispatch.worth import open_ending
-from feeders.clock import Duration, parse_duration
+from feeders.clock import Duration, format_duration, parse_duration
 from feeders.errors import InputError
 from forecasting.history import Floats
 from forecasting.protocol import REFIT_EVERY, Forecaster
@@ -64,15 +64,9 @@ class ValuePolicy(ABC):
     ) -> None:
         self.forecasts = Forecasts(dict(models or {}), refit_every or REFIT_EVERY)
         self.horizon, self.refresh, self.refit_every = horizon, refresh, refit_every
-        self.horizon_hours = parse_duration(horizon) / pd.Timedelta(hours=1)
-        self.refresh_hours = parse_duration(refresh) / pd.Timedelta(hours=1)
+        self.horizon_hours, self.refresh_hours = checked_hours(horizon, refresh)
         self.time_limit_s = time_limit_s
         self.memory: Memory = {}
-        if not self.refresh_hours <= self.horizon_hours <= LONGEST_HORIZON.days * 24:
-            raise InputError(
-                f"the horizon must be at least the refresh interval and at most "
-                f"{LONGEST_HORIZON.days} days"
-            )
 
     @property
     def sees_future(self) -> bool:
@@ -150,6 +144,17 @@ class ValuePolicy(ABC):
             }
         guide: Memory = self.memory["guide"]
         return guide
+
+
+def checked_hours(horizon: Duration, refresh: Duration) -> tuple[float, float]:
+    """Both lengths in hours, if they make sense together."""
+    ahead, every, hour = parse_duration(horizon), parse_duration(refresh), pd.Timedelta(hours=1)
+    if not every <= ahead <= LONGEST_HORIZON:
+        raise InputError(
+            f"the horizon ({format_duration(ahead)}) must be at least the refresh interval "
+            f"({format_duration(every)}) and at most {format_duration(LONGEST_HORIZON)}"
+        )
+    return ahead / hour, every / hour
 
 
 def _caps_kw(outlook: Outlook, grid_kw: Floats, peak_kw: float) -> Floats:

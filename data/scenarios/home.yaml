@@ -1,0 +1,46 @@
+# A home with PV and a battery on a wholesale tariff. The charges are illustrative.
+version: 1
+kind: home
+
+data:
+  synthetic_days: 90      # used only when there are no files
+  # files: [meter.csv, prices/]
+step: 30min
+
+household:
+  timezone: Australia/Sydney
+  # synthetic_heat_kwh_per_day: 8    # or `heat: COLUMN`; either needs a heat_pump
+
+site:
+  battery:
+    power_kw: 5
+    capacity_kwh: 13.5
+    efficiency: 0.95
+    self_discharge_per_day: 0.002
+    wear_cost_per_kwh: 0.03
+    reserve_soc: 0.1
+  # heat_pump: {power_kw: 1, cop: 3.5}
+  # heat_store: {power_kw: 10, capacity_kwh: 12, self_discharge_per_day: 0.12}
+  import_limit_kw: 14
+  export_limit_kw: 5
+  tariff:
+    kind: wholesale       # or flat, or time-of-use
+    loss_factor: 1.05
+    network_per_kwh: 0.05
+    network_periods:
+      - {start: 15:00, end: 21:00, price_per_kwh: 0.22}
+    other_per_kwh: 0.03
+    export_periods:
+      - {start: 10:00, end: 15:00, price_per_kwh: -0.012}
+      - {start: 16:00, end: 21:00, price_per_kwh: 0.025}
+    daily_charge: 1.10
+    # demand_charge: {start: 15:00, end: 21:00, days: weekdays, price_per_kw_day: 0.30}
+
+control:
+  policies: [default, receding-horizon, self-consumption]
+  # models: {price: rippr, load_kw: linear, pv_kw: linear}
+  current_price: known
+
+errors:
+  generator: blended
+  levels: [0, 0.25, 0.5, 0.75, 1]
