@@ -1,0 +1,1 @@
+"""The grid: its model, its readers and its power flows."""

@@ -1,0 +1,1 @@
+"""A peer-to-peer market between prosumers, watched by a grid operator."""

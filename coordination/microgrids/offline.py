@@ -1,0 +1,117 @@
+"""The offline optimum: (24) to (30) over all slices at once, with the future known.
+
+Trades are free, so the microgrids share a deviation equally and only its total matters. Like
+stores are merged, which loses nothing in a convex problem. A store may charge and discharge at
+once, so the result is a bound that no controller can beat.
+"""
+
+import numpy as np
+
+from coordination.microgrids.fleet import StoreGroup
+from coordination.microgrids.outcome import Outcome
+from coordination.microgrids.slot import Lines, Slot
+from dispatch.devices import PV, Store
+from dispatch.quadratic import QuadraticProblem
+from dispatch.solver import Linear, SolveError
+from feeders.errors import InputError
+from feeders.track import Floats
+
+MOST_STORE_SLICES = 100_000
+_TIME_LIMIT_S = 600.0
+
+
+class Hindsight:
+    """The devices of a slot as a programme, with no objective and no line limits yet."""
+
+    def __init__(self, slot: Slot, lines: Lines, load_kw: Floats, pv_kw: Floats) -> None:
+        self.hours, (slices, count) = slot.slice_hours(load_kw, pv_kw), load_kw.shape
+        check_offline_size(len(slot.stores) + count, slices)
+        self.problem, self._lines = QuadraticProblem(), lines
+        self.output_kw = [PV().add_to(self.problem, pv_kw[:, each]) for each in range(count)]
+        self.drawn_kw = [self.problem.variables(slices, lower=-np.inf) for _ in range(count)]
+        self.miss_kwh: list[Linear] = []
+        used_kw = [load_kw[:, each] - self.output_kw[each] for each in range(count)]
+        self._low_kw, self._high_kw = (load_kw - pv_kw).min(axis=0), load_kw.max(axis=0) + 0.0
+        for group in slot.stores:
+            merged = _merged(group)
+            added = merged.add_to(
+                self.problem, np.full(slices, self.hours), group.start_kwh * group.count
+            )
+            self.miss_kwh.append(added.energy_kwh[-1] / group.count - group.target_kwh)
+            self.problem.equal(self.miss_kwh[-1], 0.0)
+            used_kw[group.microgrid] += added.power_kw
+            self._low_kw[group.microgrid] -= merged.physics.discharge_kw
+            self._high_kw[group.microgrid] += merged.physics.charge_kw
+        for drawn, used in zip(self.drawn_kw, used_kw, strict=True):
+            self.problem.equal(drawn, used)
+
+    def flows_kw(self, limit_kw: Floats) -> dict[int, Linear]:
+        """By branch, the flows that could pass `limit_kw`."""
+        lowest_kw, highest_kw = self._lines.flow_range(self._low_kw, self._high_kw)
+        columns, flow = np.hstack([each.columns for each in self.drawn_kw]), self._lines.flow
+        flows = {}
+        for branch in np.flatnonzero(np.maximum(highest_kw, -lowest_kw) > limit_kw):
+            loading = np.flatnonzero(flow.ptdf[branch])
+            shares = np.tile(flow.ptdf[branch, loading], (len(columns), 1))
+            idle_kw = np.full(len(columns), flow.idle_kw[branch])
+            flows[int(branch)] = Linear(columns[:, loading], shares, idle_kw)
+        return flows
+
+
+def check_offline_size(groups: int, slices: int) -> None:
+    if groups * slices > MOST_STORE_SLICES:
+        raise InputError(
+            f"the offline optimum takes {MOST_STORE_SLICES:,} device-slices at most, not "
+            f"{groups * slices:,}; use longer slices, or leave it out"
+        )
+
+
+def _merged(group: StoreGroup) -> Store:
+    store = group.store.physics
+    sizes = {"power_kw": store.charge_kw, "discharge_power_kw": store.discharge_kw}
+    sizes["capacity_kwh"] = store.capacity_kwh
+    scaled = {name: size * group.count for name, size in sizes.items()}
+    return group.store.model_copy(update={**scaled, "wear_cost_per_kwh": 0.0})
+
+
+def offline_optimum(slot: Slot, lines: Lines, load_kw: Floats, pv_kw: Floats) -> Outcome:
+    """The flattest exchange within the limits, or else the one with the least overload."""
+    try:
+        return _solved(slot, lines, load_kw, pv_kw, soft=False)
+    except SolveError:
+        try:
+            return _solved(slot, lines, load_kw, pv_kw, soft=True)
+        except SolveError as error:
+            raise InputError(
+                f"no offline optimum was found ({error}); can every store reach its plan?"
+            ) from None
+
+
+def _solved(slot: Slot, lines: Lines, load_kw: Floats, pv_kw: Floats, soft: bool) -> Outcome:
+    model, (slices, count) = Hindsight(slot, lines, load_kw, pv_kw), load_kw.shape
+    problem = model.problem
+    for branch, flow_kw in model.flows_kw(lines.limit_kw).items():
+        if soft:
+            overload_kw = problem.variables(slices, lower=-np.inf)
+            problem.minimise_squares(overload_kw, 1 / slices)
+            flow_kw -= overload_kw
+        problem.between(flow_kw, -lines.limit_kw[branch], lines.limit_kw[branch])
+    deviation_kw = problem.variables(slices, lower=-np.inf)
+    problem.equal(deviation_kw, sum(model.drawn_kw, Linear.of(-slot.market_kw.sum())))
+    problem.minimise_squares(deviation_kw, (1e-5 if soft else 1.0) / slices)
+    solution = problem.solve(_TIME_LIMIT_S)
+    drawn_kw = np.column_stack([solution[each] for each in model.drawn_kw])
+    output_kw = np.column_stack([solution[each] for each in model.output_kw])
+    planned_kw = np.tile(slot.market_kw, (slices, 1))
+    return Outcome(
+        lines,
+        model.hours,
+        planned_kw,
+        planned_kw + solution[deviation_kw][:, None] / count,
+        drawn_kw,
+        pv_kw - output_kw,
+        np.zeros(slices, bool),
+        np.maximum(-output_kw, output_kw - pv_kw).max(axis=1),
+        np.full((count, count), np.nan),  # any trades with the right sums would do
+        np.array([abs(solution[miss][0]) for miss in model.miss_kwh]),
+    )

@@ -1,0 +1,58 @@
+"""The smallest further trades that bring every line within its limit: (31) to (35).
+
+Only each microgrid's net change moves a flow. The cheapest trades that make given net changes
+`d` are the currents of a resistor network, and cost `d' K^-1 d` where `K` is its conductance
+matrix. With `K = C C'` and `d = C z`, the programme is to find the shortest `z` in a polyhedron,
+which non-negative least squares does exactly (Lawson and Hanson, chapter 23).
+"""
+
+import numpy as np
+from scipy.linalg import cho_solve, cholesky
+from scipy.optimize import nnls
+
+from coordination.microgrids.slot import TOLERANCE_KW, Lines
+from coordination.microgrids.trading import Preferences, Trades
+from feeders.track import Floats
+
+MARKET_WEIGHT = 10.0
+"""The `a` of (35) for a trade with the market; between peers it is 1 plus their cost."""
+_OVERLOAD_WEIGHT = 1e4
+
+
+class Repair:
+    """Repairs for one set of microgrids."""
+
+    def __init__(self, count: int, preferences: Preferences | None = None) -> None:
+        cost = np.zeros((count, count)) if preferences is None else preferences.pair_cost
+        self._conductance = (1 - np.eye(count)) / (1 + cost) ** 2
+        network = np.diag(self._conductance.sum(axis=1) + MARKET_WEIGHT**-2) - self._conductance
+        self._root = cholesky(network, lower=True)
+
+    def __call__(self, lines: Lines, drawn_kw: Floats, low_kw: Floats, high_kw: Floats) -> Trades:
+        """If no trades suffice, those that leave the least sum of squared overloads."""
+        flow_kw, (lowest_kw, highest_kw) = lines.flow(drawn_kw), lines.flow_range(low_kw, high_kw)
+        above, below = highest_kw > lines.limit_kw, lowest_kw < -lines.limit_kw
+        shares = np.vstack([lines.flow.ptdf[above], -lines.flow.ptdf[below]])
+        room_kw = np.append((lines.limit_kw - flow_kw)[above], (lines.limit_kw + flow_kw)[below])
+        rows = np.vstack([self._root, -self._root, shares @ self._root])
+        bounds = np.concatenate([high_kw - drawn_kw, drawn_kw - low_kw, room_kw])
+        point = _shortest(rows, bounds, scale=max(-room_kw.min(), TOLERANCE_KW))
+        if point is None:
+            slack = np.vstack([np.zeros((2 * len(low_kw), len(room_kw))), -np.eye(len(room_kw))])
+            rows = np.hstack([rows, slack / _OVERLOAD_WEIGHT])
+            point = _shortest(rows, bounds, -room_kw.min() * _OVERLOAD_WEIGHT, checked=False)
+        assert point is not None
+        change_kw = self._root @ point[: len(low_kw)]
+        change_kw = np.clip(change_kw, low_kw - drawn_kw, high_kw - drawn_kw)
+        potential = cho_solve((self._root, True), change_kw, check_finite=False)
+        peer_kw = self._conductance * (potential - potential[:, None])
+        return Trades(peer_kw, potential / MARKET_WEIGHT**2)
+
+
+def _shortest(rows: Floats, bounds: Floats, scale: float, checked: bool = True) -> Floats | None:
+    """The shortest `z` with `rows @ z <= bounds`, or None. `scale` is about its length."""
+    system, target = -np.vstack([rows.T, bounds / scale]), np.zeros(rows.shape[1] + 1)
+    target[-1] = 1.0
+    residual = system @ nnls(system, target, maxiter=50 * len(rows))[0] - target
+    point = residual[:-1] * scale / max(-residual[-1], 1e-14)
+    return None if checked and (rows @ point - bounds).max() > TOLERANCE_KW / 10 else point
