@@ -4,13 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
-import holidays
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from feeders.clock import MARKET_TZ
-from feeders.errors import InputError
 from forecasting.history import Floats
 from forecasting.place import Place
 
@@ -65,30 +63,17 @@ def _times(start_ns: int, step_ns: int) -> pd.DatetimeIndex:
 def _calendar_block(place: Place, start_ns: int, step_ns: int) -> Floats:
     times = _times(start_ns, step_ns)
     wall = times.tz_convert(place.timezone or MARKET_TZ).tz_localize(None)
-    days_off = [day for year in set(wall.year) for day in _holidays(place.holidays, year)]
+    days_off = [day for year in set(wall.year) for day in place.days_off(year)]
     return np.array(
         [
             wall.hour + wall.minute / 60,
-            wall.weekday,
+            wall.day_of_week,
             np.isin(wall.to_numpy("datetime64[D]"), np.array(days_off, "datetime64[D]")),
-            wall.dayofyear,
+            wall.day_of_year,
             (wall - times.tz_localize(None)) / pd.Timedelta(hours=1),
         ],
         dtype=float,
     )
-
-
-@lru_cache(maxsize=512)
-def _holidays(code: str | None, year: int) -> list[object]:
-    if code is None:
-        return []
-    country, _, subdivision = code.upper().partition("-")
-    try:
-        return list(holidays.country_holidays(country, subdivision or None, year))
-    except NotImplementedError:
-        raise InputError(
-            f"no holidays are known for {code!r}; use a code such as AU-NSW or DE"
-        ) from None
 
 
 @lru_cache(maxsize=512)

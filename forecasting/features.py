@@ -154,15 +154,15 @@ def _add_calendar(
 ) -> None:
     calendar, times = past.calendar, origins + leads
     day_type = calendar.day_type
+    weekday = np.where(calendar.holiday[times] > 0, 6, calendar.weekday[times])
     latest_seen = times - (leads // past.per_day + 1) * past.per_day
     signals |= {
         "saturday": 1.0 * (day_type[times] == 1),
         "sunday": 1.0 * (day_type[times] == 2),
-        "friday": 1.0 * (calendar.weekday[times] == 4),
+        "friday": 1.0 * (weekday == 4),
         "holiday": calendar.holiday[times],
         "was_saturday": 1.0 * (day_type[latest_seen] == 1),
         "was_sunday": 1.0 * (day_type[latest_seen] == 2),
-        "was_holiday_last_week": calendar.holiday[times - 7 * past.per_day],
         "day_off_now": (day_type[origins - 1] > 0).astype(float),
     }
     season = 2 * np.pi / 365.25 * calendar.day_of_year[origins]
@@ -171,7 +171,7 @@ def _add_calendar(
         "hour": calendar.hour[times],
         "origin_hour": calendar.hour[origins],
         "minute": calendar.hour[times] % 1,
-        "weekday": calendar.weekday[times],
+        "weekday": weekday,
         "summer_time": calendar.utc_offset_hours[times],
         "season": np.cos(season),
     }

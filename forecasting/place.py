@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from datetime import date
 from zoneinfo import ZoneInfo
 
 from feeders.errors import InputError
@@ -41,12 +42,27 @@ class Place:
                 raise InputError(
                     f"{self.timezone!r} is not a time zone; use a name such as Australia/Sydney"
                 ) from None
+        self.days_off(2025)  # an unknown code is refused now, and not deep inside a fit
         if (self.latitude is None) != (self.longitude is None):
             raise InputError("give both latitude and longitude, or neither")
         if not (abs(self.latitude or 0) <= 90 and abs(self.longitude or 0) <= 180):
             raise InputError(
                 f"({self.latitude}, {self.longitude}) is not a latitude and longitude in degrees"
             )
+
+    def days_off(self, year: int) -> list[date]:
+        """The public holidays of a year."""
+        if self.holidays is None:
+            return []
+        from holidays import country_holidays
+
+        country, _, subdivision = self.holidays.upper().partition("-")
+        try:
+            return list(country_holidays(country, subdivision or None, year))
+        except NotImplementedError:
+            raise InputError(
+                f"no holidays are known for {self.holidays!r}; use a code such as AU-NSW or DE"
+            ) from None
 
     @classmethod
     def of_region(cls, region: str | None) -> Place:

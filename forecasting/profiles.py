@@ -60,19 +60,22 @@ def _statistics(
     earlier = series[np.minimum(lagged, len(series) - 1)]
 
     week, month = np.sort(earlier[:, :7]), np.sort(earlier)
+    # The same weekday is no guide when one of the two days is a holiday.
+    same_weekday = (6 - skipped) % 7 + np.array([0, 7])
+    weekly, matches = earlier[:, same_weekday], is_like[:, same_weekday]
     is_like &= is_like.cumsum(axis=1, dtype=np.int8) <= _LIKE_DAYS
     like_count = is_like.sum(axis=1)
     like = np.sort(np.where(is_like, earlier, np.inf))
     rows = np.arange(len(times))
     like_median = (like[rows, (like_count - 1) // 2] + like[rows, like_count // 2]) / 2
-    same_weekday = (6 - skipped) % 7
+    last_like_day = earlier[rows, is_like.argmax(axis=1)]
     return {
         "yesterday": earlier[:, 0],
         "two_days": earlier[:, 1],
         "three_days": np.sort(earlier[:, :3])[:, 1],
-        "last_week": earlier[:, same_weekday],
-        "two_weeks": earlier[:, same_weekday + 7],
-        "last_like_day": earlier[rows, is_like.argmax(axis=1)],
+        "last_week": np.where(matches[:, 0], weekly[:, 0], last_like_day),
+        "two_weeks": np.where(matches[:, 1], weekly[:, 1], last_like_day),
+        "last_like_day": last_like_day,
         "like_days": np.where(like_count > 0, like_median, week[:, 3]),
         "week_low": week[:, 0],
         "week": week[:, 2:5].mean(axis=1),

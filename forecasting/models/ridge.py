@@ -10,27 +10,27 @@ from forecasting.past import Positions
 FOLDS = 3
 _POOLED_PENALTIES = (0.03, 1.0, 30.0, 300.0, 3000.0, 1e5)
 _GROUP_PENALTIES = (1e6, 3000.0, 300.0, 30.0, 3.0, 0.3)
-_PASSES = 3
+_KNEES = (2.0, 0.7, 0.3)
+"""For each pass, the share of the typical error beyond which an error counts linearly."""
 
 
 def fit_groups(design: Floats, target: Floats, weight: Floats, edges: Positions) -> Floats:
     """One row of coefficients for each group, near the least absolute error.
 
     Rows are sorted by group and then by fold, and `edges` bounds those cells. Each pass weights
-    down the last one's large errors; the second also picks the penalties by cross-validation.
+    down the last one's large errors; the first also picks the penalties by cross-validation.
     """
     cells = [slice(low, high) for low, high in pairwise(edges)]
     size = design.shape[1]
-    error, penalties = target, (30.0, 3000.0)
-    for number in range(_PASSES):
+    error, penalties = target, None
+    for knee in _KNEES:
         typical = np.abs(error) @ weight / (weight.sum() or 1.0) + 1e-9
-        robust = weight * typical / np.maximum(np.abs(error), typical / 3)
+        robust = weight * typical / np.maximum(np.abs(error), knee * typical)
         weighted, single = design * robust[:, None].astype(np.float32), target.astype(np.float32)
         grams = np.array([weighted[cell].T @ design[cell] for cell in cells], float)
         moments = np.array([single[cell] @ weighted[cell] for cell in cells], float)
         grams, moments = grams.reshape(-1, FOLDS, size, size), moments.reshape(-1, FOLDS, size)
-        if number == 1:
-            penalties = _cross_validated(grams, moments)
+        penalties = penalties or _cross_validated(grams, moments)
         gram, moment = grams.sum(axis=1), moments.sum(axis=1)
         pooled = _ridge(gram.sum(axis=0), moment.sum(axis=0), penalties[0], 0.0)
         coefficients = _ridge(gram, moment, penalties[1], pooled).astype(np.float32)

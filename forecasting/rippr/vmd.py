@@ -168,7 +168,7 @@ def _sweep(
                     energy += updated**2
                     moment += updated**2 * frequencies[i]
                     mode[i], residual[i] = updated, unexplained - updated
-                if energy > 0:  # an empty mode has no centre to find
+                if energy > 1e-18 * len(frequencies):  # an empty mode has no centre to find
                     centres[signal, k] = moment / energy
                     change += moved / energy
             iterations[signal] += 1

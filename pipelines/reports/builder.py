@@ -28,7 +28,7 @@ class Report:
     """A page built from the top down. All text is escaped, so users' names may go anywhere.
 
     Attributes:
-        synthetic: the data is made up; the page and the summary then say so.
+        synthetic: the data is made up; the page, the summary and each table then say so.
         summary: figures for `summary.json`.
     """
 
@@ -87,7 +87,9 @@ class Report:
         """Write every file into `folder`, and return the path of the page."""
         folder.mkdir(parents=True, exist_ok=True)
         for name, table in self._tables.items():
-            write_csv(table, folder / f"{name}.csv")
+            write_csv(
+                table.assign(synthetic=True) if self.synthetic else table, folder / f"{name}.csv"
+            )
         summary = {"version": SUMMARY_VERSION, "synthetic": self.synthetic, **self.summary}
         (folder / "summary.json").write_text(json.dumps(plain(summary), indent=2) + "\n", "utf-8")
         templates = Environment(loader=PackageLoader(__package__, "."), autoescape=True)
