@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -57,18 +58,27 @@ class Store:
         return list(self._ledger.manifest()["marks"].get(name, []))
 
     def dataset(
-        self, region: str | None = None, since: Time | None = None, until: Time | None = None
+        self,
+        region: str | None = None,
+        since: Time | None = None,
+        until: Time | None = None,
+        issued_since: Time | None = None,
     ) -> Dataset:
-        """The intervals that start, and AEMO's forecasts that were issued, in the period."""
+        """The intervals that start, and AEMO's forecasts that were issued, in the period.
+
+        The forecasts are by far the larger part; `issued_since` gives them a start of their own.
+        """
         manifest = self._ledger.manifest()
         regions = {entry["key"].get("region", "") for entry in manifest["tables"]}
 
-        def wanted(entry: Entry) -> bool:
+        def wanted(kind: str, entry: Entry) -> bool:
             # An absent region reads all, so that the refusal can say what there is.
             here = region not in regions or entry["key"].get("region") in ("", region)
-            return here and entry["key"]["kind"] in ("observations", "issued")
+            return here and entry["key"]["kind"] == kind
 
-        found = self._ledger.read(wanted, _second(since), _second(until))
+        found = []
+        for kind, first in (("observations", since), ("issued", issued_since or since)):
+            found += self._ledger.read(partial(wanted, kind), _second(first), _second(until))
         tracks = [_as_track(table, entry, str(self.path)) for entry, table in found]
         synthetic = bool(manifest.get("synthetic"))
         dataset = Dataset(tracks, [NOTE] if synthetic else [], synthetic)

@@ -1,15 +1,22 @@
-"""A private Prefect server for the length of one run: on loopback, silent, and with no telemetry.
+"""A private Prefect server: on loopback, silent, with no telemetry, and gone when its owner is.
 
-Prefect reads its settings when it is imported, so enter `embedded_server` before importing it.
+Prefect reads its logging settings when it is imported, so enter a server before importing it.
 """
 
 import os
+import socket
+import subprocess
+import sys
 import tempfile
-from collections.abc import Iterator
+import threading
+import time
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 
 from feeders.errors import InputError
 
+LOOPBACK = "127.0.0.1"
 _NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -21,55 +28,180 @@ _SILENT = {
     "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
     "PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL",
 }
+_LOGS_TO_API_ONLY = {
+    "PREFECT_LOGGING_LEVEL": "INFO",
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+}
 _START_SECONDS = 180
+_STOP_SECONDS = 10
 
 
-def set_prefect_defaults() -> None:
+def set_prefect_defaults(keep_logs: bool = False) -> None:
     """Turn off telemetry and Prefect's own messages, unless the user has set those variables."""
-    for name, value in (_NO_TELEMETRY | _SILENT).items():
+    for name, value in (_NO_TELEMETRY | _SILENT | (_LOGS_TO_API_ONLY if keep_logs else {})).items():
         os.environ.setdefault(name, value)
     # A proxy cannot reach this machine's loopback address.
-    bypassed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
-    os.environ["no_proxy"] = ",".join(filter(None, [bypassed, "127.0.0.1"]))
+    bypassed = (os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or "").split(",")
+    os.environ["no_proxy"] = ",".join(filter(None, dict.fromkeys([*bypassed, LOOPBACK])))
 
 
 @contextmanager
-def embedded_server() -> Iterator[None]:
-    """Serve flows from a throwaway server, or from `PREFECT_API_URL` if the user has set it."""
+def embedded_server() -> Iterator[str]:
+    """Run flows on a throwaway server, or on `PREFECT_API_URL`; gives the API's address."""
     set_prefect_defaults()
-    if address := os.environ.get("PREFECT_API_URL"):
-        check_reachable(address)
-        yield
-        return
-    with tempfile.TemporaryDirectory(
-        prefix="gridcast-prefect-", ignore_cleanup_errors=True
-    ) as home:
-        os.environ.update(
-            PREFECT_HOME=home,
-            PREFECT_SERVER_EPHEMERAL_ENABLED="true",
-            PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS=str(_START_SECONDS),
-            PREFECT_LOGGING_TO_API_ENABLED="false",
-        )
-        from prefect.events.worker import EventsWorker
-        from prefect.server.api.server import SubprocessASGIServer
+    with (
+        tempfile.TemporaryDirectory(prefix="gridcast-prefect-", ignore_cleanup_errors=True) as home,
+        _joined_or_started(Path(home), 0, schedules=False) as address,
+    ):
+        yield address
 
-        server = SubprocessASGIServer()
+
+@contextmanager
+def scheduling_server(home: Path, port: int) -> Iterator[str]:
+    """As `embedded_server`, but it fires schedules, has the UI, and keeps its history in `home`."""
+    set_prefect_defaults(keep_logs=True)
+    with _joined_or_started(home.resolve(), port, schedules=True) as address:
+        yield address
+
+
+@contextmanager
+def environment(variables: Mapping[str, str]) -> Iterator[None]:
+    """Set variables for this process and those that it starts, until the block ends."""
+    before = {name: os.environ.get(name) for name in variables}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+def without_password(address: str) -> str:
+    scheme, slashes, rest = address.rpartition("//")
+    return f"{scheme}{slashes}{rest.rpartition('@')[2]}"
+
+
+@contextmanager
+def _joined_or_started(home: Path, port: int, schedules: bool) -> Iterator[str]:
+    if address := os.environ.get("PREFECT_API_URL"):
+        with _client_of(address):
+            if (error := _health()) is not None:
+                raise InputError(
+                    f"PREFECT_API_URL is {without_password(address)}, where no Prefect server "
+                    f"answers ({type(error).__name__}); start one there, or unset the variable"
+                )
+            yield address
+        return
+    port = _free(port)
+    address = f"http://{LOOPBACK}:{port}/api"
+    home.mkdir(parents=True, exist_ok=True)
+    ours = {"PREFECT_HOME": str(home), "PREFECT_API_URL": address}
+    if not schedules:
+        ours["PREFECT_LOGGING_TO_API_ENABLED"] = "false"
+    with environment(ours), _process(home, port, schedules) as server, _client_of(address):
+        _wait_for(server, port, home / "server.log")
+        yield address
+
+
+@contextmanager
+def _client_of(address: str) -> Iterator[None]:
+    from prefect.events.worker import EventsWorker
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    with temporary_settings({PREFECT_API_URL: address}):
         try:
-            server.start()
             yield
         finally:
             # Events still in flight when the server stops would end in tracebacks.
-            EventsWorker.drain_all(timeout=10)
-            server.stop()
+            EventsWorker.drain_all(timeout=_STOP_SECONDS)
 
 
-def check_reachable(address: str) -> None:
-    """Refuse to go on if the Prefect server that the user named does not answer."""
+def _health() -> Exception | None:
     from prefect.client.orchestration import get_client
 
     with get_client(sync_client=True) as client:
-        if error := client.api_healthcheck():
-            raise InputError(
-                f"PREFECT_API_URL is {address}, where no Prefect server answers ({error}); "
-                "start one there, or unset the variable"
-            )
+        return client.api_healthcheck()
+
+
+def _free(port: int) -> int:
+    """That port, or any free one for 0."""
+    try:
+        with socket.create_server((LOOPBACK, port)) as probe:
+            return int(probe.getsockname()[1])
+    except OSError as error:
+        raise InputError(
+            f"cannot listen on port {port} ({os.strerror(error.errno or 0)}); choose another with "
+            "--port, or set PREFECT_API_URL to join a Prefect server that is running"
+        ) from None
+
+
+@contextmanager
+def _process(home: Path, port: int, schedules: bool) -> Iterator[subprocess.Popen[bytes]]:
+    settings = {
+        "PREFECT_SERVER_UI_ENABLED": str(schedules),
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
+        "PREFECT_SERVER_UI_API_URL": "/api",
+        "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+        "PREFECT_SERVER_LOGGING_LEVEL": "ERROR",
+        "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "ERROR",
+    }
+    command = [sys.executable, "-P", "-m", __name__, str(port), str(int(schedules))]
+    with (home / "server.log").open("wb") as log:
+        # In a session of its own, so that Ctrl-C lets the flows end before their server does.
+        server = subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=log,
+            stderr=log,
+            env=os.environ | settings,
+            start_new_session=True,
+        )
+    try:
+        yield server
+    finally:
+        try:
+            server.communicate(timeout=_STOP_SECONDS if schedules else 0)
+        except subprocess.TimeoutExpired:  # a throwaway server has nothing to save
+            server.kill()
+            server.wait()
+
+
+def _wait_for(server: subprocess.Popen[bytes], port: int, log: Path) -> None:
+    deadline = time.monotonic() + _START_SECONDS
+    while server.poll() is None and time.monotonic() < deadline:
+        try:
+            socket.create_connection((LOOPBACK, port), timeout=1).close()
+            return
+        except OSError:
+            time.sleep(0.1)
+    last = log.read_text("utf-8", "replace").strip().rpartition("\n")[2]
+    raise InputError(
+        f"the Prefect server did not start: {last or f'silent for {_START_SECONDS} s'}"
+    )
+
+
+def _serve(port: int, schedules: bool) -> None:
+    """Serve until standard input closes, as it does even if the owner is killed."""
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    app = create_app(ephemeral=not schedules, final=True)
+    server = uvicorn.Server(
+        uvicorn.Config(app, LOOPBACK, port, log_level="error", timeout_graceful_shutdown=2)
+    )
+
+    def stop_with_owner() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        server.should_exit = True
+        time.sleep(_STOP_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=stop_with_owner, daemon=True).start()
+    server.run()
+
+
+if __name__ == "__main__":
+    _serve(int(sys.argv[1]), bool(int(sys.argv[2])))

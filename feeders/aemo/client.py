@@ -122,7 +122,7 @@ class AemoClient:
             draft.unlink(missing_ok=True)
 
     def _request(self, url: str) -> bytes:
-        local = _is_loopback(httpx.URL(url).host)
+        local = is_loopback(httpx.URL(url).host)
         pause_s = (0 if local else 0.5) if self.pause_s is None else self.pause_s
         sleep(max(self._last_request + pause_s - monotonic(), 0))
         try:
@@ -211,7 +211,7 @@ def _file_name(text: str) -> str:
     return re.sub(r"[^\w#.-]|^\.", "_", text)
 
 
-def _is_loopback(host: str) -> bool:
+def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:

@@ -1,0 +1,1 @@
+"""Running a scenario over many sites, regions and settings. Only `flows` imports Prefect."""

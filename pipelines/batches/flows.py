@@ -1,0 +1,108 @@
+"""A batch's jobs as mapped Prefect tasks, on local processes or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from prefect import flow, task, unmapped
+from prefect.cache_policies import NO_CACHE
+from prefect.futures import PrefectFuture
+from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
+from prefect.utilities.annotations import quote
+
+from pipelines.batches.planning import Job
+from pipelines.batches.running import Record, run_job
+from pipelines.prefect_server import environment
+from pipelines.terminal import progress
+
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
+)
+_DIED = "its worker died, perhaps for lack of memory"
+
+
+class JobFailed(Exception):
+    """Marks a task as failed in Prefect, and carries the job's error back."""
+
+
+@task(name="job", task_run_name="{job.name}", cache_policy=NO_CACHE, persist_result=False)
+def batch_job(job: Job, out: str, with_report: bool) -> Record:
+    """Only settings and paths go in. Prefect's cache would not notice a changed file."""
+    record = run_job(job, Path(out), with_report)
+    if "error" in record:
+        raise JobFailed(record["error"])
+    return record
+
+
+def on_processes(workers: int, jobs: Sequence[Job], out: Path, with_report: bool) -> list[Record]:
+    """The `Runner` for this machine.
+
+    A worker that dies takes the pool down with it. The jobs that were running then are tried
+    alone, which finds the one at fault, and the rest go to a new pool.
+    """
+
+    def attempt(some: Sequence[Job]) -> dict[str, Record]:
+        pool = ProcessPoolTaskRunner(min(workers, len(some)), initializer=_start_worker)
+        with environment(_ONE_THREAD):
+            return _mapped(pool, some, out, with_report)
+
+    records: dict[str, Record] = {}
+    while waiting := [job for job in jobs if job.key not in records]:
+        records |= attempt(waiting)
+        for suspect in [job for job in waiting if job.key not in records][:workers]:
+            records |= {suspect.key: {"error": _DIED}} | attempt([suspect])
+    return [records[job.key] for job in jobs]
+
+
+def on_dask(address: str, jobs: Sequence[Job], out: Path, with_report: bool) -> list[Record]:
+    """The `Runner` for a cluster, whose scheduler gives a lost worker's jobs to the others."""
+    from prefect_dask import DaskTaskRunner
+
+    records = _mapped(DaskTaskRunner(address=address), jobs, out, with_report)
+    lost = {"error": f"{_DIED}, or could not import Gridcast"}
+    return [records.get(job.key, lost) for job in jobs]
+
+
+def _mapped(
+    runner: TaskRunner[Any], jobs: Sequence[Job], out: Path, with_report: bool
+) -> dict[str, Record]:
+    """The records of the jobs that came back, by key."""
+    records: dict[str, Record] = {}
+
+    @flow(name="gridcast-batch", task_runner=runner, persist_result=False)
+    def batch(folder: str) -> None:
+        quoted: list[Any] = [quote(job) for job in jobs]  # or Prefect would walk every setting
+        futures = batch_job.map(quoted, unmapped(folder), unmapped(with_report))
+        for job, future in progress(list(zip(jobs, futures, strict=True)), "Jobs"):
+            if record := _record(future):
+                records[job.key] = record
+
+    batch(str(out))
+    return records
+
+
+def _record(future: PrefectFuture[Record]) -> Record | None:
+    try:
+        return future.result()
+    except JobFailed as failure:
+        return {"error": str(failure)}
+    except Exception:  # each runner has its own way to say that a worker is gone
+        return None
+
+
+def _start_worker() -> None:
+    """A worker draws no progress bars, and ends with Ctrl-C or with the batch's own process."""
+    sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    def end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()

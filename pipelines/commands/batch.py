@@ -1,0 +1,124 @@
+"""`gridcast batch`."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from feeders.errors import InputError
+
+if TYPE_CHECKING:
+    from pipelines.batches.planning import Job
+    from pipelines.batches.running import Record
+
+app = typer.Typer()
+
+SOME_FAILED = 1
+_ROWS_SHOWN = 20
+_CONNECT_SECONDS = 10
+
+
+@app.command()
+def batch(
+    scenario: Annotated[
+        str, typer.Argument(metavar="SCENARIO", help="A YAML file, or a bundled scenario's name.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")] = Path("out"),
+    sites: Annotated[
+        str | None, typer.Option(metavar="all|A,B", help="A job for each site in the data.")
+    ] = None,
+    regions: Annotated[
+        str | None, typer.Option(metavar="NSW1,VIC1", help="A job for each region.")
+    ] = None,
+    sweep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B", help="A job for each value of a setting; repeatable."),
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Change a setting in every job."),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, max=512, help="Local processes. Default: one a core.")
+    ] = None,
+    dask: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Run finished jobs again.")] = False,
+) -> None:
+    """Run a scenario over sites, regions and sweeps, into one table and one report.
+
+    A failed job does not stop the others, but makes the exit status 1. A rerun skips the jobs
+    whose settings and data are unchanged.
+    """
+    from pipelines.batches.planning import plan_batch
+    from pipelines.batches.report import short, shown_columns
+    from pipelines.batches.running import run_batch
+    from pipelines.output import check_folder
+    from pipelines.prefect_server import embedded_server
+    from pipelines.scenarios import parse_assignments
+    from pipelines.terminal import notice, show_table
+
+    if dask and workers:
+        raise InputError("--workers counts local processes, so it does not go with --dask")
+    check_folder(out)
+    plan = plan_batch(scenario, parse_assignments(assignments or []) | _axes(sites, regions, sweep))
+
+    def as_tasks(jobs: "Sequence[Job]", folder: Path, with_report: bool) -> "list[Record]":
+        count = _dask_workers(dask) if dask else min(workers or _cores(), len(jobs))
+        notice(f"Running {len(jobs):,} of {len(plan.jobs):,} jobs; workers: {count}.")
+        with embedded_server():
+            from pipelines.batches.flows import on_dask, on_processes
+
+            if dask:
+                return on_dask(dask, jobs, folder, with_report)
+            return on_processes(workers or _cores(), jobs, folder, with_report)
+
+    table = run_batch(plan, out, as_tasks, force)
+    labels, figures = shown_columns(plan, table)
+    shown = table[[*labels, "status", *figures[:3]]].astype(dict.fromkeys(labels, str))
+    show_table(shown.head(_ROWS_SHOWN).rename(columns=short))
+    failed = [(job, error) for job, error in zip(plan.jobs, table["error"], strict=True) if error]
+    for job, error in failed[:_ROWS_SHOWN]:
+        notice(f"Failed: {job.name}: {error}")
+    print(f"{len(table) - len(failed):,} of {len(table):,} jobs finished.")
+    print(f"Table: {out.resolve() / 'results.csv'}\nReport: {out.resolve() / 'report.html'}")
+    if failed:
+        raise typer.Exit(SOME_FAILED)
+
+
+def _axes(sites: str | None, regions: str | None, sweep: list[str] | None) -> dict[str, Any]:
+    from pipelines.scenarios import parse_assignments
+
+    changes: dict[str, Any] = {}
+    if sites:
+        changes["batch.sites"] = sites if sites == "all" else [s.strip() for s in sites.split(",")]
+    if regions:
+        changes["batch.regions"] = regions.split(",")
+    for assignment in sweep or []:
+        key, _, values = assignment.partition("=")
+        if not (key and values):
+            raise InputError(f"--sweep {assignment}: write it as battery.power_kw=5,10")
+        changes.setdefault("batch.sweep", {}).update(parse_assignments([f"{key}=[{values}]"]))
+    return changes
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _dask_workers(address: str) -> str | int:
+    """How many workers the scheduler has; an adaptive cluster has none until it is given work."""
+    from importlib.util import find_spec
+
+    if find_spec("prefect_dask") is None:
+        raise InputError('--dask needs the dask extra: pip install ".[dask]"')
+    from distributed import Client
+
+    try:
+        with Client(address, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
+            return len(client.nthreads()) or "none yet, so waiting for some"
+    except (OSError, ValueError) as error:
+        raise InputError(f"--dask {address}: no Dask scheduler answers there ({error})") from None

@@ -1,0 +1,161 @@
+"""One interval's decision: the policy's own setpoint, or the safe rule and the reason for it."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from dispatch.conditions import Conditions
+from dispatch.control import Flows, Setpoint, operate
+from dispatch.outlook import HEAT, LOAD, PV_OUTPUT
+from dispatch.planning import plan
+from dispatch.replaying import next_setpoint
+from dispatch.site import SiteState
+from dispatch.timeline import Timeline
+from dispatch.worth import open_ending
+from feeders.clock import format_duration
+from feeders.errors import InputError
+from forecasting.forecast import Forecast
+from pipelines.live.jobs import explained
+from pipelines.live.plant import Plant, spoken
+from pipelines.live.saved import Models, State
+from pipelines.live.settings import STEP
+from pipelines.live.telemetry import read_soc
+
+# Forecasters and policies read eight weeks at most, and of AEMO's forecasts only the latest.
+_DAYS_READ = 60
+_ISSUED_DAYS_READ = 0.25
+_PLANNING_SECONDS = 5.0
+
+
+@dataclass
+class Decision:
+    """Orders for one interval.
+
+    Attributes:
+        fallback: why the safe rule stands in for the policy, if it does.
+        price: the interval's spot price, if it has been published.
+        plan: what is expected over the horizon, starting with the setpoint.
+    """
+
+    setpoint: Setpoint = field(default_factory=Setpoint.self_consumption)
+    fallback: str = ""
+    price: float | None = None
+    forecasts: dict[str, Forecast] = field(default_factory=dict)
+    plan: pd.DataFrame = field(default_factory=pd.DataFrame)
+    notes: list[str] = field(default_factory=list)
+
+
+def decide(plant: Plant, state: State, now: pd.Timestamp) -> Decision:
+    """Move `state` on to the interval that holds `now`, and decide it. No fault escapes."""
+    decision, interval = Decision(), now.floor(STEP)
+    try:
+        try:
+            days = _DAYS_READ + pd.Timedelta(plant.control.horizon).days
+            dataset = plant.feed.dataset(now, days, _ISSUED_DAYS_READ)
+            timeline = Timeline(plant.site, plant.conditions(dataset, interval))
+            state.stores = _reckoned(timeline, state)
+        finally:
+            _measure(plant, state, now, decision.notes)
+        if plant.feed.with_price:
+            price = dataset.series("price", STEP).get(interval, math.nan)
+            decision.price = None if math.isnan(price) else float(price)
+        _require_fresh(plant, state, timeline.conditions, decision.price, now)
+        _follow_policy(plant, state, timeline, decision)
+    except Exception as error:
+        decision.setpoint, decision.fallback = Setpoint.self_consumption(), explained(error)
+    state.interval, state.setpoint = interval, decision.setpoint
+    return decision
+
+
+def _reckoned(timeline: Timeline, state: State) -> SiteState:
+    """The stores now, if the equipment obeyed the last setpoint and then the safe rule."""
+    conditions, stores = timeline.conditions, state.stores
+    stores = stores._replace(
+        battery_kwh=min(stores.battery_kwh, timeline.physics.battery.capacity_kwh)
+    )
+    if state.interval is None:
+        return stores
+    first = (state.interval - conditions.index[0]) // STEP
+    # A replay rests the battery in a gap of the data, but real equipment goes on.
+    missing, conditions.missing = conditions.missing, np.zeros_like(conditions.missing)
+    for position in range(max(first, 0), len(conditions.index)):
+        setpoint = state.setpoint if position == first else Setpoint.self_consumption()
+        stores = timeline.act(position, stores, setpoint)[1]
+    conditions.missing = missing
+    return stores
+
+
+def _measure(plant: Plant, state: State, now: pd.Timestamp, notes: list[str]) -> None:
+    try:
+        energy_kwh = read_soc(plant.live, now, plant.site.physics.battery.capacity_kwh)
+    except InputError as error:
+        notes.append(f"the state of charge is estimated: {error}")
+        return
+    if energy_kwh is not None:
+        state.stores, state.measured_at = state.stores._replace(battery_kwh=energy_kwh), now
+
+
+def _require_fresh(
+    plant: Plant, state: State, conditions: Conditions, price: float | None, now: pd.Timestamp
+) -> None:
+    live = plant.live
+    for name, history in conditions.histories.items():
+        ended = history.target.last_valid_index() + STEP
+        limit = live.stale_prices if name == "price" else live.stale_meter
+        if conditions.end - ended >= limit and not (name == "price" and price is not None):
+            raise InputError(f"the {spoken(name)} data is stale: it ends at {ended.isoformat()}")
+    if live.soc and (state.measured_at is None or now - state.measured_at > live.blind_for):
+        raise InputError(f"no state of charge in the last {format_duration(live.blind_for)}")
+
+
+def _follow_policy(plant: Plant, state: State, timeline: Timeline, decision: Decision) -> None:
+    conditions, models = timeline.conditions, Models.load(plant)
+    policy = plant.new_policy(
+        {name: models.fitted("policy", name) for name in plant.control.models}
+    )
+    policy.memory = state.restore(plant, models)
+    if hasattr(policy, "may_fit"):
+        policy.may_fit = False
+    price = decision.price if plant.sees_price else None
+    if price is None and plant.sees_price:
+        # Guessing the price is another model's work, and only one is fitted.
+        price = float(conditions.histories["price"].target.dropna().iloc[-1])
+        decision.notes.append("this interval's price is late, so the last one stands in for it")
+    setpoint = next_setpoint(plant.site, conditions, policy, state.stores, price)
+    if not math.isfinite(setpoint.battery_kw) or np.isnan(setpoint[:-1]).any():
+        raise InputError("the policy gave a setpoint that is not a number")
+    decision.setpoint, decision.fallback = setpoint, setpoint.note
+    try:
+        for name, history in conditions.histories.items():
+            decision.forecasts[name] = models.fitted("published", name).predict(history)
+        decision.plan = _plan(timeline, state.stores, decision)
+    except Exception as error:  # the setpoint does not rest on these
+        decision.notes.append(f"there is no plan beyond this interval: {explained(error)}")
+    state.remember(policy, models)
+
+
+def _plan(timeline: Timeline, stores: SiteState, decision: Decision) -> pd.DataFrame:
+    """The setpoint, and after it the cheapest schedule if the forecasts' means come true."""
+    means = {name: forecast.mean.copy() for name, forecast in decision.forecasts.items()}
+    if decision.price is not None:
+        means["price"][0] = decision.price
+    times = next(iter(decision.forecasts.values())).times
+    position, physics = len(timeline.conditions.index), timeline.physics
+    step = timeline.outlook(position, len(times), means).table[0, [LOAD, PV_OUTPUT, HEAT]]
+    orders = decision.setpoint[:-1]
+    first = Flows._make(operate(physics, orders, *stores[:2], *step, timeline.hours, 1.0))
+    later = {name: mean[1:] for name, mean in means.items()}
+    outlook = timeline.outlook(position + 1, len(times) - 1, later)
+    rest = plan(
+        timeline.site,
+        outlook,
+        stores._replace(battery_kwh=first.energy_kwh, heat_kwh=first.heat_kwh),
+        open_ending(physics.battery, outlook.table),
+        time_limit_s=_PLANNING_SECONDS,
+    )
+    columns = ["battery_kw", "energy_kwh", "grid_kw"]
+    columns += ["heat_pump_kw"] if timeline.site.heat_pump else []
+    flows = {name: np.append(getattr(first, name), getattr(rest, name)) for name in columns}
+    return pd.DataFrame({"time": times, **means, **flows})

@@ -1,0 +1,86 @@
+"""One site as it is run live, and what is known about it at one moment."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+import dispatch.policies.saving
+import forecasting.saving
+from dispatch.conditions import SERIES, Conditions
+from dispatch.policies.catalog import make_policy
+from dispatch.policies.protocol import Policy
+from dispatch.site import Site
+from feeders.dataset import Dataset
+from forecasting.history import History
+from forecasting.protocol import Forecaster
+from pipelines.live.feed import Feed
+from pipelines.live.settings import STEP, Live
+from pipelines.site_study import SiteScenario
+from pipelines.sites import Control
+
+_UNUSED_LIVE = {"title", "data", "start", "end", "rippr", "errors"}
+
+
+@dataclass(frozen=True)
+class Plant:
+    """A site's scenario, on the market's step, under the first of its policies.
+
+    Attributes:
+        model: the forecaster whose forecasts are published and scored.
+    """
+
+    scenario: SiteScenario
+    feed: Feed
+    model: str
+
+    @property
+    def live(self) -> Live:
+        return self.feed.live
+
+    @property
+    def site(self) -> Site:
+        return self.scenario.site
+
+    @property
+    def control(self) -> Control:
+        return self.scenario.control
+
+    @property
+    def sees_price(self) -> bool:
+        """Whether the policy is told the price of the interval that it acts in."""
+        return self.feed.with_price and self.control.current_price == "known"
+
+    @property
+    def identity(self) -> str:
+        """Changes whenever what was learned for this plant would no longer hold."""
+        settings = self.scenario.model_dump_json(exclude=_UNUSED_LIVE)
+        formats = dispatch.policies.saving.VERSION, forecasting.saving.VERSION
+        facts = settings, self.model, self.feed.region, self.feed.source.options.site, formats
+        return hashlib.sha256(repr(facts).encode()).hexdigest()
+
+    def new_policy(self, models: Mapping[str, Forecaster] | None = None) -> Policy:
+        control = self.control
+        return make_policy(
+            control.policies[0], models, control.horizon, control.refresh, control.refit_every
+        )
+
+    def conditions(self, dataset: Dataset, until: pd.Timestamp) -> Conditions:
+        """Every series up to `until`. One that stops short ends in a gap."""
+        found = self.scenario.conditions(dataset)
+        histories = {name: _reaching(one, until) for name, one in found.histories.items()}
+        price, load, pv, heat = map(histories.get, SERIES)
+        return Conditions(price, load, pv, heat, found.place)
+
+
+def spoken(series: str) -> str:
+    """A series of `Conditions` as users and the store name it."""
+    return series.removesuffix("_kw")
+
+
+def _reaching(history: History, until: pd.Timestamp) -> History:
+    if history.origin < until:
+        index = pd.date_range(history.start, until - STEP, freq=STEP)
+        history = replace(history, target=history.target.reindex(index))
+    return history.until(until)

@@ -1,0 +1,167 @@
+"""What lasts from one run to the next. Each file has one writer, so no job waits for another.
+
+The refit writes the models. The cycle writes what it has learned by using them: the policy's
+memory and each forecaster's record of errors. Loading lays the second over the first.
+"""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from dispatch.control import Setpoint
+from dispatch.policies.protocol import Memory, Policy
+from dispatch.site import SiteState
+from feeders.clock import Duration, parse_time
+from feeders.errors import InputError
+from forecasting.archive import load_archive, save_archive
+from forecasting.ensemble import Ensemble
+from forecasting.forecast import Forecast
+from forecasting.history import History
+from forecasting.saving import from_state, to_state
+from pipelines.live.jobs import explained
+from pipelines.live.plant import Plant
+
+VERSION = 1
+MODELS_FILE, STATE_FILE = "models.zip", "state.zip"
+_MODELS, _STATE = "Gridcast refit", "Gridcast live state"
+_FORECASTER = "$forecaster"
+_TIMES = ("interval", "measured_at")
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A forecaster that only the refit may fit; a policy's request to fit it does nothing."""
+
+    model: Ensemble
+    series: str
+    sees_future = False
+
+    @property
+    def name(self) -> str:
+        return self.model.name
+
+    def fit(self, history: History, horizon: Duration) -> Self:
+        return self
+
+    def predict(self, history: History) -> Forecast:
+        # AEMO's forecasts can begin or cease between two refits.
+        layout = self.model.layout
+        if layout and layout.has_issued != (history.issued is not None):
+            times = history.target.index[:0]
+            none = pd.DataFrame({"issued": times, "time": times, "value": 0.0})
+            history = replace(history, issued=none if layout.has_issued else None)
+        return self.model.predict(history)
+
+
+@dataclass
+class Models:
+    """The refit's work.
+
+    Attributes:
+        forecasters: by `published SERIES` and `policy SERIES`.
+        learned: the entries of the policy's memory that it fitted.
+    """
+
+    identity: str
+    fitted_at: pd.Timestamp
+    forecasters: dict[str, Ensemble] = field(default_factory=dict)
+    learned: Memory = field(default_factory=dict)
+
+    @classmethod
+    def load(cls, plant: Plant) -> Self:
+        """Raises InputError, with the reason, if there are none that suit the plant."""
+        if not (path := plant.live.out / MODELS_FILE).exists():
+            raise InputError("no model has been fitted yet")
+        try:
+            kept = load_archive(path, _MODELS, VERSION)
+            forecasters = {key: from_state(one) for key, one in kept["forecasters"].items()}
+            fitted_at = parse_time(kept["fitted_at"])
+            models = cls(kept["identity"], fitted_at, forecasters, kept["learned"])
+        except Exception as error:
+            raise InputError(f"the models cannot be loaded: {explained(error)}") from None
+        if models.identity != plant.identity:
+            raise InputError("the scenario has changed since the models were fitted")
+        return models
+
+    def save(self, folder: Path) -> None:
+        forecasters = {key: to_state(model) for key, model in self.forecasters.items()}
+        kept = vars(self) | {"fitted_at": self.fitted_at.isoformat(), "forecasters": forecasters}
+        save_archive(folder / MODELS_FILE, _MODELS, VERSION, kept)
+
+    def fitted(self, role: str, series: str) -> Fitted:
+        if f"{role} {series}" not in self.forecasters:
+            raise InputError(f"no model of {series} has been fitted yet")
+        return Fitted(self.forecasters[f"{role} {series}"], series)
+
+
+@dataclass
+class State:
+    """Where the last cycle left off.
+
+    Attributes:
+        interval: the start of the interval that it decided.
+        stores: their state at that time.
+        measured_at: when the state of charge was last read.
+        document: what it published.
+        learning: the policy's memory and the forecasters' records, as `remember` leaves them.
+    """
+
+    stores: SiteState
+    interval: pd.Timestamp | None = None
+    setpoint: Setpoint = field(default_factory=Setpoint.self_consumption)
+    measured_at: pd.Timestamp | None = None
+    document: dict[str, Any] = field(default_factory=dict)
+    learning: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def load(cls, plant: Plant, notes: list[str]) -> Self:
+        """The saved state; a fresh one if there is none or, with a note, if it is damaged."""
+        if (path := plant.live.out / STATE_FILE).exists():
+            try:
+                kept = load_archive(path, _STATE, VERSION)
+                times = {name: kept[name] and parse_time(kept[name]) for name in _TIMES}
+                tuples = {"stores": SiteState(*kept["stores"])}
+                return cls(**kept | times | tuples | {"setpoint": Setpoint(*kept["setpoint"])})
+            except (InputError, KeyError, TypeError) as error:
+                notes.append(f"started afresh: {explained(error)}")
+        return cls(plant.site.initial_state)
+
+    def save(self, folder: Path) -> None:
+        times = {name: (time := getattr(self, name)) and time.isoformat() for name in _TIMES}
+        save_archive(folder / STATE_FILE, _STATE, VERSION, vars(self) | times)
+
+    def restore(self, plant: Plant, models: Models) -> Memory:
+        """The policy's memory, on the newest models. Those get their records back too."""
+        kept = self.learning if self.learning.get("identity") == models.identity else {}
+        for key, record in kept.get("records", {}).items():
+            used, model = from_state(record), models.forecasters.get(key)
+            if model and model.layout == used.layout:
+                model.ledgers = used.ledgers
+        memory: Memory = _unpacked(kept.get("memory", {}), models)
+        is_new = kept.get("fitted_at") != models.fitted_at.isoformat()
+        return memory | models.learned if is_new else memory
+
+    def remember(self, policy: Policy, models: Models) -> None:
+        records = {key: replace(model, models=[]) for key, model in models.forecasters.items()}
+        self.learning = {
+            "identity": models.identity,
+            "fitted_at": models.fitted_at.isoformat(),
+            "memory": _packed(policy.memory),
+            "records": {key: to_state(record) for key, record in records.items()},
+        }
+
+
+def _packed(node: Any) -> Any:
+    if isinstance(node, Fitted):
+        return {_FORECASTER: node.series}
+    return {key: _packed(item) for key, item in node.items()} if isinstance(node, dict) else node
+
+
+def _unpacked(node: Any, models: Models) -> Any:
+    if not isinstance(node, dict):
+        return node
+    if _FORECASTER in node:
+        return models.fitted("policy", node[_FORECASTER])
+    return {key: _unpacked(item, models) for key, item in node.items()}
