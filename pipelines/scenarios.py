@@ -15,6 +15,7 @@ from pipelines.study import Scenario, Study
 
 LARGEST_FILE_BYTES = 2**20
 DEEPEST_NESTING = 32
+_COMMAND_SECTIONS = ("live", "batch")  # `gridcast serve` and `gridcast batch` check these
 
 # A wheel carries data/ inside this package; in a checkout it lies beside it.
 _HERE = Path(__file__).parent
@@ -53,6 +54,7 @@ def load_scenario(name: str | Path, changes: Mapping[str, Any] | None = None) ->
     """Read and check a scenario. `changes` replaces settings, named as in `battery.power_kw`."""
     path = find_scenario(name)
     settings = changed(read_yaml(path), changes or {})
+    settings = {key: value for key, value in settings.items() if key not in _COMMAND_SECTIONS}
     try:
         study = study_of(settings.get("kind"))
     except InputError as error:
