@@ -123,6 +123,12 @@ class Store(Parameters):
         problem.equal(energy, energy.previous(start_kwh) - leaked + gained * hours)
         if store.charge_efficiency * store.discharge_efficiency < 1:
             problem.exclusive(charge, discharge, tempted)
+            # Either flow must fit on its own. That is implied, but it shortens the search a lot.
+            risky = np.broadcast_to(np.asarray(tempted, bool), count)
+            given = (discharge * (hours / store.discharge_efficiency))[risky]
+            taken = (charge * (hours * store.charge_efficiency))[risky]
+            problem.at_most(energy[risky] + given, max(store.capacity_kwh, start_kwh))
+            problem.at_least(energy[risky] - taken, min(store.reserve_kwh, start_kwh))
         problem.minimise(discharge * (hours * store.wear_cost_per_kwh))
         return StoreVariables(charge, discharge, energy)
 

@@ -114,12 +114,17 @@ def add_site(
 
 
 def plan_by_programme(
-    site: Site, outlook: Outlook, state: SiteState, ending: Ending, time_limit_s: float
+    site: Site,
+    outlook: Outlook,
+    state: SiteState,
+    ending: Ending,
+    time_limit_s: float,
+    gap: float = 1e-4,
 ) -> Plan:
     """The cheapest schedule that HiGHS finds in the time; `SolveError` if it finds none."""
     problem = Problem()
     variables = add_site(problem, site, outlook, state, ending)
-    return variables.plan(problem.solve(time_limit_s))
+    return variables.plan(problem.solve(time_limit_s, gap))
 
 
 def _add_store(

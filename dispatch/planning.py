@@ -34,11 +34,13 @@ def plan(
     ending: Ending | None = None,
     planner: Literal["auto", "value", "programme"] = "auto",
     time_limit_s: float = 60.0,
+    gap: float = 1e-4,
 ) -> Plan:
     """The cheapest schedule for `outlook`, checked against the physics.
 
-    The value-function kernel plans a site whose only store is a battery, and HiGHS any other. If
-    HiGHS finds nothing in the time, the plan is self-consumption and its `note` says so.
+    The value-function kernel plans a site whose only store is a battery, and HiGHS any other, to
+    within `gap` of the optimum. If HiGHS finds nothing in the time, the plan is self-consumption
+    and its `note` says so.
     """
     state, ending, physics = state or site.initial_state, ending or Ending(), site.physics
     if site.battery:
@@ -51,7 +53,7 @@ def plan(
         check_schedule(physics, outlook, state, schedule)
         return schedule
     try:
-        schedule = plan_by_programme(site, outlook, state, ending, time_limit_s)
+        schedule = plan_by_programme(site, outlook, state, ending, time_limit_s, gap)
         check_schedule(physics, outlook, state, schedule)
     except (SolveError, PhysicsError) as error:
         note = f"the solver failed ({error}), so self-consumption was used"

@@ -10,7 +10,8 @@ schedule = problem.solve(time_limit_s=1.0)[bought]
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
@@ -138,6 +139,7 @@ class Problem:
         self._integer = np.empty(0, bool)
         self._rows: list[tuple[Linear, Floats, Floats]] = []
         self._costs: list[Linear] = []
+        self._enforced: list[tuple[Linear, Linear]] = []
         self._unenforced: list[tuple[Linear, Linear]] = []
 
     def variables(
@@ -181,13 +183,17 @@ class Problem:
             first = self.switches(int(now.sum()))
             self.at_most(one[now], first * self._upper[one.columns[now, 0]])
             self.at_most(other[now], (1.0 - first) * self._upper[other.columns[now, 0]])
+            self._enforced.append((first, one[now] - other[now]))
         self._unenforced.append((one[~now], other[~now]))
 
-    def solve(self, time_limit_s: float = 60.0, gap: float = 1e-6) -> Solution:
-        """The best point found in the time; `SolveError` if there is none."""
+    def solve(self, time_limit_s: float = 60.0, gap: float = 1e-4) -> Solution:
+        """The best point found in the time, or the first that is within `gap` of the optimum.
+
+        Raises `SolveError` if there is none.
+        """
         deadline = time.monotonic() + time_limit_s
         while True:
-            solution = self._run(max(deadline - time.monotonic(), 0.0), gap)
+            solution = self._search(deadline, gap)
             pairs, self._unenforced = self._unenforced, []
             clashes = [np.minimum(solution[a], solution[b]) > _BOTH_RUNNING for a, b in pairs]
             for (one, other), clash in zip(pairs, clashes, strict=True):
@@ -195,26 +201,58 @@ class Problem:
             if not any(clash.any() for clash in clashes):
                 return solution
 
-    def _run(self, time_limit_s: float, gap: float) -> Solution:
+    def _search(self, deadline: float, gap: float) -> Solution:
+        """HiGHS is slow to find a first point among many either-or switches. So it is given one:
+        the switches are relaxed, and then set by whichever of their pair ran harder."""
+        if not self._enforced:
+            return self._run(deadline, gap)
+        columns = np.concatenate([switch.columns[:, 0] for switch, _ in self._enforced])
+        relaxed = self._run(deadline, gap, loose=columns)
+        leans = np.concatenate([relaxed[lean] > 0 for _, lean in self._enforced])
+        try:
+            rounded = self._run(deadline, gap, loose=columns, fixed=leans.astype(float))
+        except SolveError:
+            return self._run(deadline, gap)
+        left = relaxed.gap + (rounded.cost - relaxed.cost) / max(abs(rounded.cost), 1e-9)
+        if left > gap:
+            with suppress(SolveError):
+                searched = self._run(deadline, gap, start=rounded.values)
+                return replace(searched, gap=min(searched.gap, left))
+        return replace(rounded, optimal=left <= gap, gap=left)
+
+    def _run(
+        self,
+        deadline: float,
+        gap: float,
+        loose: Integers | None = None,
+        fixed: Floats | None = None,
+        start: Floats | None = None,
+    ) -> Solution:
+        lower, upper, integer = self._lower.copy(), self._upper.copy(), self._integer.copy()
+        if loose is not None:
+            integer[loose] = False
+            if fixed is not None:
+                lower[loose] = upper[loose] = fixed
         highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("time_limit", time_limit_s)
+        highs.setOptionValue("time_limit", max(deadline - time.monotonic(), 0.0))
         highs.setOptionValue("mip_rel_gap", gap)
-        highs.passModel(*self._model())
+        highs.passModel(*self._model(lower, upper), integer.astype(np.int32))
+        if start is not None:
+            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
-        if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+        feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        if not feasible or status == highspy.HighsModelStatus.kUnbounded:
             raise SolveError(highs.modelStatusToString(status).lower())
-        if status == highspy.HighsModelStatus.kUnbounded:
-            raise SolveError("unbounded")
         optimal = status == highspy.HighsModelStatus.kOptimal
-        left = info.mip_gap if self._integer.any() else 0.0 if optimal else np.inf
+        left = info.mip_gap if integer.any() else 0.0 if optimal else np.inf
         values = np.array(highs.getSolution().col_value)
-        values[self._integer] = values[self._integer].round()
+        values[integer] = values[integer].round()
         return Solution(values, info.objective_function_value, optimal, left)
 
-    def _model(self) -> tuple[object, ...]:
-        """The arguments of `Highs.passModel`, with the matrix by column."""
+    def _model(self, least: Floats, most: Floats) -> tuple[object, ...]:
+        """The arguments of `Highs.passModel` but the last, with the matrix by column."""
         size = len(self._lower)
         cost = np.zeros(size)
         for term in self._costs:
@@ -230,7 +268,6 @@ class Problem:
         return (
             *(size, len(widths), matrix.nnz),
             *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), offset),
-            *(cost, self._lower, self._upper, np.concatenate(lower), np.concatenate(upper)),
+            *(cost, least, most, np.concatenate(lower), np.concatenate(upper)),
             *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
-            self._integer.astype(np.int32),
         )

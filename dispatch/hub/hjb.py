@@ -93,6 +93,19 @@ class ValueFunction:
         return float(battery_kw[battery]), float(heat_kw[heat])
 
 
+def check_hub(site: Site, steps: int, mesh: Mesh) -> None:
+    """Refuse what the solver cannot take."""
+    if site.battery is None or site.heat_store is None:
+        raise InputError("an energy hub needs a battery, a heat_pump and a heat_store")
+    if site.tariff.demand_charge:
+        raise InputError("the energy hub's state has no room for a demand charge")
+    if (size := (steps + 1) * mesh.charges**2) > MOST_VALUES:
+        raise InputError(
+            f"the value function would hold {size:,} values and may hold {MOST_VALUES:,}; "
+            "use fewer charge levels or longer steps"
+        )
+
+
 def solve_hub(
     site: Site, outlook: Outlook, mesh: Mesh | None = None, final_per_kwh: float | None = None
 ) -> ValueFunction:
@@ -102,15 +115,7 @@ def solve_hub(
     buying price.
     """
     physics, mesh = site.physics, mesh or Mesh()
-    if site.battery is None or site.heat_store is None:
-        raise InputError("an energy hub needs a battery, a heat_pump and a heat_store")
-    if site.tariff.demand_charge:
-        raise InputError("the energy hub's state has no room for a demand charge")
-    if (size := (len(outlook) + 1) * mesh.charges**2) > MOST_VALUES:
-        raise InputError(
-            f"the value function would hold {size:,} values and may hold {MOST_VALUES:,}; "
-            "use fewer charge levels or longer steps"
-        )
+    check_hub(site, len(outlook), mesh)
     stores = physics.battery, physics.heat_store
     battery_kwh, heat_kwh = (
         np.linspace(s.reserve_kwh, s.capacity_kwh, mesh.charges) for s in stores

@@ -17,10 +17,11 @@ from feeders.errors import InputError
 class PerfectForesight:
     """Plans the whole replay at once, on the actual data.
 
-    `time_limit_s` matters only with a heat store or a demand charge, which need HiGHS.
+    `time_limit_s` matters only with a heat store or a demand charge, which need HiGHS; it
+    stops within 0.1% of the optimum. Any other site is solved exactly.
     """
 
-    time_limit_s: float = 120.0
+    time_limit_s: float = 60.0
     memory: Memory = field(default_factory=dict, init=False)
     name = "perfect-foresight"
     sees_future = True
@@ -28,7 +29,7 @@ class PerfectForesight:
     def foresee(self, timeline: Timeline, span: range, state: SiteState, ending: Ending) -> None:
         outlook = _as_billed(timeline.actual(span.start, span.stop))
         outlook.table[:, AVAILABLE] = ~timeline.conditions.missing[span.start : span.stop]
-        best = plan(timeline.site, outlook, state, ending, time_limit_s=self.time_limit_s)
+        best = plan(timeline.site, outlook, state, ending, time_limit_s=self.time_limit_s, gap=1e-3)
         orders = np.column_stack([best.battery_kw, best.grid_kw, best.heat_store_kw])
         self.memory = {"first": span.start, "orders": orders, "note": best.note}
 

@@ -132,7 +132,10 @@ class ValuePolicy(ABC):
             outlook = self._lengthened(now, full, hours)
             heat_kwh = now.physics.heat_store.capacity_kwh / 2
             ending = replace(open_ending(now.physics.battery, outlook.table), heat_kwh=heat_kwh)
-            best = plan(now.site, outlook, now.state, ending, time_limit_s=self.time_limit_s)
+            # The forecast is far rougher than the first schedule found, so that one will do.
+            best = plan(
+                now.site, outlook, now.state, ending, "auto", self.time_limit_s, gap=math.inf
+            )
             repeats = np.round(outlook.hours / now.hours).astype(int)
             self.memory["guide"] = {
                 "tick": now.tick,

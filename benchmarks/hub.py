@@ -1,0 +1,35 @@
+"""The energy hub's day at the paper's mesh: 1,440 steps, 100 x 100 charges, 100 x 100 controls."""
+
+import time
+
+import pandas as pd
+
+from dispatch.hub.hjb import Mesh, solve_hub
+from dispatch.timeline import Timeline
+from pipelines.scenarios import load_scenario
+from pipelines.studies.energy_hub import HubScenario, ingest
+from pipelines.terminal import show_table
+
+PAPER_SECONDS = {"Raspberry Pi": 38 * 60, "laptop": 95 * 60}
+
+
+def run() -> dict[str, float]:
+    scenario = load_scenario("energy-hub")
+    assert isinstance(scenario, HubScenario)
+    site, day = scenario.site, next(iter(ingest(scenario)[1].values()))
+    whole = Timeline(site, day.conditions).actual(1440, 2880)
+    solve_hub(site, whole.lengthened(0, 720), Mesh(charges=3, controls=3))  # compiles
+    start, rows = site.initial_state, []
+    for name, outlook in {"1 min": whole, "10 min after 4 h": whole.lengthened(240, 10)}.items():
+        started = time.perf_counter()
+        value = solve_hub(site, outlook, Mesh())
+        seconds = time.perf_counter() - started
+        cost = value.cost_to_go(0.0, *pd.DataFrame([start[:2]]).to_numpy().T).item()
+        rows.append({"steps": name, "count": len(outlook), "seconds": seconds, "cost to go": cost})
+    show_table(pd.DataFrame(rows), "The HJB solution of a synthetic summer day")
+    seconds, lengthened = pd.DataFrame(rows)["seconds"]
+    ratios = {
+        f"times_paper_{name.split()[-1].lower()}": one / seconds
+        for name, one in PAPER_SECONDS.items()
+    }
+    return {"seconds": seconds, "lengthened_seconds": lengthened, **ratios}
