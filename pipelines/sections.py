@@ -6,8 +6,7 @@ from typing import Any
 
 from pydantic import create_model
 
-from pipelines.scenarios import DATA, Model, changed, find_scenario, read_yaml, study_of, validated
-from pipelines.study import Scenario
+from pipelines.scenarios import DATA, Model, changed, find_scenario, read_yaml, validated
 
 
 def folder_of(scenario: str | Path) -> Path:
@@ -18,13 +17,6 @@ def folder_of(scenario: str | Path) -> Path:
 
 def settings_of(scenario: str | Path, changes: Mapping[str, Any] | None = None) -> dict[str, Any]:
     return changed(read_yaml(find_scenario(scenario)), changes or {})
-
-
-def study_part(settings: Mapping[str, Any], where: str | Path, folder: Path) -> Scenario:
-    """Check a scenario's settings, passing over the commands' sections."""
-    own = {key: value for key, value in settings.items() if key not in ("live", "batch")}
-    model: type[Scenario] = study_of(own.get("kind")).scenario
-    return validated(model, own, where, folder)
 
 
 def load_section(

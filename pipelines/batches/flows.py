@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +14,16 @@ from prefect import flow, task, unmapped
 from prefect.cache_policies import NO_CACHE
 from prefect.futures import PrefectFuture
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
-from prefect.utilities.annotations import quote
 
 from pipelines.batches.planning import Job
-from pipelines.batches.running import Record, run_job
+from pipelines.batches.running import Record, despite_deaths, run_job
+from pipelines.live.jobs import explained
 from pipelines.prefect_server import environment
 from pipelines.terminal import progress
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
-_DIED = "its worker died, perhaps for lack of memory"
 
 
 class JobFailed(Exception):
@@ -40,32 +40,22 @@ def batch_job(job: Job, out: str, with_report: bool) -> Record:
 
 
 def on_processes(workers: int, jobs: Sequence[Job], out: Path, with_report: bool) -> list[Record]:
-    """The `Runner` for this machine.
-
-    A worker that dies takes the pool down with it. The jobs that were running then are tried
-    alone, which finds the one at fault, and the rest go to a new pool.
-    """
+    """The `Runner` for this machine."""
 
     def attempt(some: Sequence[Job]) -> dict[str, Record]:
         pool = ProcessPoolTaskRunner(min(workers, len(some)), initializer=_start_worker)
         with environment(_ONE_THREAD):
             return _mapped(pool, some, out, with_report)
 
-    records: dict[str, Record] = {}
-    while waiting := [job for job in jobs if job.key not in records]:
-        records |= attempt(waiting)
-        for suspect in [job for job in waiting if job.key not in records][:workers]:
-            records |= {suspect.key: {"error": _DIED}} | attempt([suspect])
-    return [records[job.key] for job in jobs]
+    return despite_deaths(attempt, jobs, workers)
 
 
 def on_dask(address: str, jobs: Sequence[Job], out: Path, with_report: bool) -> list[Record]:
     """The `Runner` for a cluster, whose scheduler gives a lost worker's jobs to the others."""
-    from prefect_dask import DaskTaskRunner
+    from prefect_dask.task_runners import DaskTaskRunner
 
     records = _mapped(DaskTaskRunner(address=address), jobs, out, with_report)
-    lost = {"error": f"{_DIED}, or could not import Gridcast"}
-    return [records.get(job.key, lost) for job in jobs]
+    return [records[job.key] for job in jobs]
 
 
 def _mapped(
@@ -76,8 +66,7 @@ def _mapped(
 
     @flow(name="gridcast-batch", task_runner=runner, persist_result=False)
     def batch(folder: str) -> None:
-        quoted: list[Any] = [quote(job) for job in jobs]  # or Prefect would walk every setting
-        futures = batch_job.map(quoted, unmapped(folder), unmapped(with_report))
+        futures = batch_job.map(list(jobs), unmapped(folder), unmapped(with_report))
         for job, future in progress(list(zip(jobs, futures, strict=True)), "Jobs"):
             if record := _record(future):
                 records[job.key] = record
@@ -91,8 +80,10 @@ def _record(future: PrefectFuture[Record]) -> Record | None:
         return future.result()
     except JobFailed as failure:
         return {"error": str(failure)}
-    except Exception:  # each runner has its own way to say that a worker is gone
+    except BrokenExecutor:
         return None
+    except Exception as error:  # from the runner, as when a job keeps killing Dask's workers
+        return {"error": explained(error)}
 
 
 def _start_worker() -> None:

@@ -48,7 +48,7 @@ class SharedSource(Source):
 
 
 def shared(source: Source, digest: str) -> SharedSource:
-    return SharedSource.model_construct(**dict(source) | {"digest": digest})
+    return SharedSource.model_construct(**dict(source)).model_copy(update={"digest": digest})
 
 
 def with_shared_sources(section: Model, digest: str) -> Model:

@@ -16,8 +16,8 @@ from pydantic import ConfigDict, Field, field_validator
 from feeders.errors import InputError
 from feeders.options import parse_region
 from pipelines.batches.inputs import Digests, shared, sources_in
-from pipelines.scenarios import changed
-from pipelines.sections import folder_of, load_section, settings_of, study_part
+from pipelines.scenarios import changed, study_of, validated
+from pipelines.sections import folder_of, load_section, settings_of
 from pipelines.study import Scenario, Section
 
 MOST_JOBS = 20_000
@@ -71,7 +71,8 @@ class Job:
         return ", ".join(f"{key} {value}" for key, value in self.labels.items())
 
     def scenario(self) -> Scenario:
-        return study_part(self.settings, self.where, Path(self.folder))
+        model: type[Scenario] = study_of(self.settings.get("kind")).scenario
+        return validated(model, self.settings, self.where, Path(self.folder))
 
     def varied(self, label: str, value: Any, changes: Changes) -> "Job":
         shown = value if isinstance(value, str | int | float) else json.dumps(value)
@@ -90,7 +91,7 @@ def plan_batch(scenario: str | Path, changes: Mapping[str, Any] | None = None) -
     """The jobs of a batch. It is refused only if none of them could run."""
     batch, folder = load_section(Batch, "batch", scenario, changes), folder_of(scenario)
     settings = settings_of(scenario, changes)
-    settings.pop("live", None)  # it may hold secrets, which workers have no use for
+    settings = {key: value for key, value in settings.items() if key not in ("batch", "live")}
     axes = _axes(batch, folder)
     if not (axes or batch.sites or batch.regions):
         raise InputError(

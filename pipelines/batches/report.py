@@ -31,7 +31,7 @@ def results_table(plan: Plan, records: Records) -> pd.DataFrame:
         pages = pd.Series([f"jobs/{job.key}/report.html" for job in plan.jobs])
         labels["report"] = pages.where(labels["status"] == "ok", "")
     figures = pd.DataFrame([record.get("figures", {}) for record in records])
-    return labels.join(figures, rsuffix="_result")
+    return labels.join(figures.rename(columns={name: f"{name}_result" for name in labels}))
 
 
 def shown_columns(plan: Plan, table: pd.DataFrame) -> tuple[list[str], list[str]]:

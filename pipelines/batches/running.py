@@ -18,6 +18,7 @@ from pipelines.scenarios import study_of
 from pipelines.study import directly
 
 VERSION = 1
+DIED = "its worker died, perhaps for lack of memory"
 
 Record = dict[str, Any]
 """A job's `figures`, `warnings` and `synthetic`; or its `error`."""
@@ -27,6 +28,22 @@ Runner = Callable[[Sequence[Job], Path, bool], list[Record]]
 def in_turn(jobs: Sequence[Job], out: Path, with_report: bool) -> list[Record]:
     """The `Runner` that uses only this process."""
     return [run_job(job, out, with_report) for job in jobs]
+
+
+def despite_deaths(
+    pool: Callable[[Sequence[Job]], dict[str, Record]], jobs: Sequence[Job], workers: int
+) -> list[Record]:
+    """Every job's record, from a pool that stops when one of its workers dies.
+
+    The rest go to a new pool. If that stops too, the jobs that were running are tried alone,
+    which finds the one at fault.
+    """
+    records = pool(jobs)
+    while waiting := [job for job in jobs if job.key not in records]:
+        records |= pool(waiting)
+        for suspect in [job for job in waiting if job.key not in records][:workers]:
+            records |= {suspect.key: {"error": DIED}} | pool([suspect])
+    return [records[job.key] for job in jobs]
 
 
 def run_batch(plan: Plan, out: Path, runner: Runner = in_turn, force: bool = False) -> pd.DataFrame:

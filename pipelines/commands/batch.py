@@ -117,8 +117,9 @@ def _dask_workers(address: str) -> str | int:
         raise InputError('--dask needs the dask extra: pip install ".[dask]"')
     from distributed import Client
 
+    connect: Any = Client
     try:
-        with Client(address, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
+        with connect(address, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
             return len(client.nthreads()) or "none yet, so waiting for some"
     except (OSError, ValueError) as error:
         raise InputError(f"--dask {address}: no Dask scheduler answers there ({error})") from None

@@ -115,7 +115,9 @@ def _follow_policy(plant: Plant, state: State, timeline: Timeline, decision: Dec
     policy = plant.new_policy(
         {name: models.fitted("policy", name) for name in plant.control.models}
     )
-    policy.memory = state.restore(plant, models)
+    policy.memory = state.restore(models)
+    # Should the policy fail, its memory may be the cause, and the next cycle starts without it.
+    state.learning = {key: kept for key, kept in state.learning.items() if key != "policy"}
     if hasattr(policy, "may_fit"):
         policy.may_fit = False
     price = decision.price if plant.sees_price else None
@@ -143,9 +145,11 @@ def _plan(timeline: Timeline, stores: SiteState, decision: Decision) -> pd.DataF
         means["price"][0] = decision.price
     times = next(iter(decision.forecasts.values())).times
     position, physics = len(timeline.conditions.index), timeline.physics
-    step = timeline.outlook(position, len(times), means).table[0, [LOAD, PV_OUTPUT, HEAT]]
-    orders = decision.setpoint[:-1]
-    first = Flows._make(operate(physics, orders, *stores[:2], *step, timeline.hours, 1.0))
+    load, sun, heat = timeline.outlook(position, len(times), means).table[
+        0, [LOAD, PV_OUTPUT, HEAT]
+    ]
+    orders, hours = decision.setpoint[:-1], timeline.hours
+    first = Flows._make(operate(physics, orders, *stores[:2], load, sun, heat, hours, 1.0))
     later = {name: mean[1:] for name, mean in means.items()}
     outlook = timeline.outlook(position + 1, len(times) - 1, later)
     rest = plan(

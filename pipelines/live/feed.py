@@ -1,7 +1,7 @@
 """Keeping a deployment's store up to date: from AEMO, the user's files, or the synthetic sample."""
 
-import time
 from dataclasses import dataclass
+from time import monotonic, sleep
 
 import pandas as pd
 
@@ -72,13 +72,13 @@ class Feed:
         if self.synthetic:
             self._add_synthetic(now)
             return []
-        deadline = time.monotonic() + (now.floor(STEP) + self.live.price_wait - now).total_seconds()
+        deadline = monotonic() + (now.floor(STEP) + self.live.price_wait - now).total_seconds()
         problems = self._add_files()
         if not self._follows_aemo:
             return problems
         failed = self._fetch(LIVE_REPORTS[:1], _FILES_BEFORE_DECIDING)
-        while wait and (left_s := deadline - time.monotonic()) > 0 and not self._has_price(now):
-            time.sleep(min(_POLL_S, left_s))
+        while wait and (left_s := deadline - monotonic()) > 0 and not self._has_price(now):
+            sleep(min(_POLL_S, left_s))
             failed = self._fetch(LIVE_REPORTS[:1], _FILES_BEFORE_DECIDING)
         # If AEMO is failing, waiting for its forecasts too would only delay the decision.
         return problems + (failed or self._fetch(LIVE_REPORTS[1:], 1))

@@ -14,11 +14,12 @@ from uuid import UUID
 from prefect import flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.client.orchestration import PrefectClient, get_client
-from prefect.deployments.runner import EntrypointType
+from prefect.client.schemas.objects import State
 from prefect.runner import Runner
 from prefect.runtime import flow_run
 from prefect.schedules import Schedule
-from prefect.states import Cancelled, Completed, State
+from prefect.states import Cancelled, Completed
+from prefect.types.entrypoint import EntrypointType
 from prefect.utilities.timeout import timeout
 
 import pipelines.live.sites  # noqa: F401  (imported while a run waits for its time, not after)
@@ -74,7 +75,10 @@ async def _serve(
 ) -> None:
     # Schedules stay on through a restart, whoever serves them next.
     runner = Runner(
-        query_seconds=_POLL_S, prefetch_seconds=_PREFETCH_S, limit=None, pause_on_shutdown=False
+        query_seconds=_POLL_S,
+        prefetch_seconds=_PREFETCH_S,
+        limit=len(service.jobs),
+        pause_on_shutdown=False,
     )
     deployments = {
         job.name: await runner.aadd_flow(

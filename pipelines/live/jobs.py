@@ -16,7 +16,8 @@ from feeders.errors import InputError
 from pipelines import studies
 from pipelines.live.settings import Live
 from pipelines.output import check_folder
-from pipelines.sections import folder_of, load_section, settings_of, study_part
+from pipelines.scenarios import load_scenario
+from pipelines.sections import folder_of, load_section
 from pipelines.terminal import notice
 
 _FROM_ENVIRONMENT = {"live.soc": "GRIDCAST_SOC", "live.webhook": "GRIDCAST_WEBHOOK"}
@@ -110,7 +111,7 @@ def open_service(scenario: str | Path, changes: Mapping[str, Any] | None = None)
     """Read and check a scenario for serving. Nothing is written or downloaded."""
     secrets = {key: text for key, name in _FROM_ENVIRONMENT.items() if (text := os.getenv(name))}
     changes, name = secrets | dict(changes or {}), Path(scenario).stem
-    settings = study_part(settings_of(scenario, changes), scenario, folder_of(scenario))
+    settings = load_scenario(scenario, changes)
     live = load_section(Live, "live", scenario, changes)
     if "out" not in live.model_fields_set:
         live = live.model_copy(update={"out": folder_of(scenario) / "live" / name})

@@ -121,9 +121,9 @@ class State:
         if (path := plant.live.out / STATE_FILE).exists():
             try:
                 kept = load_archive(path, _STATE, VERSION)
-                times = {name: kept[name] and parse_time(kept[name]) for name in _TIMES}
-                tuples = {"stores": SiteState(*kept["stores"])}
-                return cls(**kept | times | tuples | {"setpoint": Setpoint(*kept["setpoint"])})
+                kept |= {name: kept[name] and parse_time(kept[name]) for name in _TIMES}
+                kept.update(stores=SiteState(*kept["stores"]), setpoint=Setpoint(*kept["setpoint"]))
+                return cls(**kept)
             except (InputError, KeyError, TypeError) as error:
                 notes.append(f"started afresh: {explained(error)}")
         return cls(plant.site.initial_state)
@@ -132,23 +132,23 @@ class State:
         times = {name: (time := getattr(self, name)) and time.isoformat() for name in _TIMES}
         save_archive(folder / STATE_FILE, _STATE, VERSION, vars(self) | times)
 
-    def restore(self, plant: Plant, models: Models) -> Memory:
+    def restore(self, models: Models) -> Memory:
         """The policy's memory, on the newest models. Those get their records back too."""
         kept = self.learning if self.learning.get("identity") == models.identity else {}
         for key, record in kept.get("records", {}).items():
             used, model = from_state(record), models.forecasters.get(key)
             if model and model.layout == used.layout:
                 model.ledgers = used.ledgers
-        memory: Memory = _unpacked(kept.get("memory", {}), models)
-        is_new = kept.get("fitted_at") != models.fitted_at.isoformat()
+        fitted_at, packed = kept.get("policy", (None, {}))
+        memory: Memory = _unpacked(packed, models)
+        is_new = fitted_at != models.fitted_at.isoformat()
         return memory | models.learned if is_new else memory
 
     def remember(self, policy: Policy, models: Models) -> None:
         records = {key: replace(model, models=[]) for key, model in models.forecasters.items()}
         self.learning = {
             "identity": models.identity,
-            "fitted_at": models.fitted_at.isoformat(),
-            "memory": _packed(policy.memory),
+            "policy": (models.fitted_at.isoformat(), _packed(policy.memory)),
             "records": {key: to_state(record) for key, record in records.items()},
         }
 

@@ -1,11 +1,13 @@
 """The slow work that is kept out of the control loop: the refit and the tuning."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from dispatch.conditions import Conditions
+from dispatch.policies.protocol import Memory
 from dispatch.timeline import Moment, Timeline
 from feeders.errors import InputError
 from forecasting.catalog import make_forecaster
@@ -42,7 +44,7 @@ def refit(plant: Plant, now: pd.Timestamp) -> Outcome:
     state = State.load(plant, problems)
     try:
         models = Models.load(plant)
-        memory = state.restore(plant, models)
+        memory = state.restore(models)
     except InputError:
         models, memory = Models(plant.identity, now), {}
     wanted = {("published", series): plant.model for series in conditions.histories}
@@ -54,20 +56,10 @@ def refit(plant: Plant, now: pd.Timestamp) -> Outcome:
             models.forecasters[key] = _fitted(fresh, old, conditions.histories[series], plant)
         except Exception as error:
             problems.append(f"the {name} model of {series} was not fitted: {explained(error)}")
-
-    policy = plant.new_policy()
-    policy.memory = dict(memory)
-    if prepare := getattr(policy, "prepare", None):
-        # Only whether the price is known matters to the fit, and not what it is.
-        price = 0.0 if plant.sees_price else float("nan")
-        prepare(
-            Moment(Timeline(plant.site, conditions), len(conditions.index), state.stores, price)
-        )
-    models.learned = {
-        key: entry
-        for key, entry in policy.memory.items()
-        if key in models.learned or entry is not memory.get(key)
-    }
+    try:
+        models.learned = _learned(plant, conditions, state, memory, models)
+    except Exception as error:
+        problems.append(f"the policy was not fitted: {explained(error)}")
     models.fitted_at = now
     models.save(plant.live.out)
     message = f"fitted on {(conditions.end - conditions.index[0]).days} days of history"
@@ -104,10 +96,28 @@ def _tuned_file(plant: Plant, series: str) -> Path:
 
 def _settings(plant: Plant, series: str) -> RipprSettings:
     tuned = _tuned_file(plant, series)
-    return load_settings(tuned if tuned.exists() else plant.scenario.rippr)
+    settings = load_settings(tuned if tuned.exists() else plant.scenario.rippr)
+    return settings.model_copy(update={"tuned_until": None})  # it matters only to a backtest
 
 
 def _fitted(fresh: Ensemble, old: Ensemble | None, history: History, plant: Plant) -> Ensemble:
     """New members with the old record of errors, so that calibration carries on."""
     model = replace(old, models=fresh.models) if old and old.members == fresh.members else fresh
     return model.fit(history, plant.control.horizon)
+
+
+def _learned(
+    plant: Plant, conditions: Conditions, state: State, memory: Memory, models: Models
+) -> Memory:
+    """The entries of the policy's memory that are fitted, now or on an earlier night."""
+    policy = plant.new_policy()
+    policy.memory = dict(memory)
+    if prepare := getattr(policy, "prepare", None):
+        price = 0.0 if plant.sees_price else math.nan  # only whether it is known matters here
+        timeline = Timeline(plant.site, conditions)
+        prepare(Moment(timeline, len(conditions.index), state.stores, price))
+    return {
+        key: entry
+        for key, entry in policy.memory.items()
+        if key in models.learned or entry is not memory.get(key)
+    }
