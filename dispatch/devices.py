@@ -142,6 +142,7 @@ class Store(Parameters):
         problem.equal(energy, store.reserve_kwh + above - below)
         problem.at_most(above, regained * store.capacity_kwh)
         problem.at_most(below, (1.0 - regained) * deficit_kwh)
+        problem.at_least(regained, regained.previous(0.0))
         problem.at_most(discharge, regained * store.discharge_kw)
         return above
 

@@ -12,6 +12,7 @@ from __future__ import annotations
 import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import highspy
 import numpy as np
@@ -74,7 +75,7 @@ class Linear:
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: ArrayLike) -> Linear:
-        return self * (1 / np.asarray(divisor, float))
+        return self.__mul__(1 / np.asarray(divisor, float))
 
     def __neg__(self) -> Linear:
         return self * -1.0
@@ -99,13 +100,16 @@ class Linear:
         columns[place], weights[place] = self.columns[order], self.weights[order]
         flat = len(sizes), -1
         return Linear(
-            columns.reshape(flat), weights.reshape(flat), np.bincount(group, self.constant)
+            columns.reshape(flat),
+            weights.reshape(flat),
+            np.bincount(group, self.constant).astype(float),
         )
 
     def previous(self, first: Linear | float) -> Linear:
         """Each entry's predecessor, with `first` before the first."""
         steps = np.arange(len(self))
-        return self[steps - 1] * (steps > 0) + Linear.of(first) * (steps == 0)
+        shifted: Linear = self[steps - 1] * (steps > 0) + Linear.of(first) * (steps == 0)
+        return shifted
 
     def _spread(self, size: int) -> Linear:
         return self if len(self) == size else self[np.zeros(size, np.int64)]
@@ -192,18 +196,30 @@ class Problem:
         Raises `SolveError` if there is none.
         """
         deadline = time.monotonic() + time_limit_s
-        while True:
-            solution = self._search(deadline, gap)
-            pairs, self._unenforced = self._unenforced, []
-            clashes = [np.minimum(solution[a], solution[b]) > _BOTH_RUNNING for a, b in pairs]
-            for (one, other), clash in zip(pairs, clashes, strict=True):
-                self.exclusive(one, other, clash)
-            if not any(clash.any() for clash in clashes):
-                return solution
+        first = self._rounded(deadline, gap)
+        while self._enforce_clashes(first):
+            first = self._rounded(deadline, gap)
+        if first.optimal or not self._enforced:
+            return first
+        with suppress(SolveError):
+            searched = self._run(deadline, gap, start=first.values)
+            while self._enforce_clashes(searched):
+                searched = self._run(deadline, gap)
+            if searched.optimal or searched.cost <= first.cost:
+                return replace(searched, gap=min(searched.gap, first.gap))
+        return first
 
-    def _search(self, deadline: float, gap: float) -> Solution:
-        """HiGHS is slow to find a first point among many either-or switches. So it is given one:
-        the switches are relaxed, and then set by whichever of their pair ran harder."""
+    def _enforce_clashes(self, solution: Solution) -> bool:
+        """Give a switch to each exclusive pair that runs together; false if none does."""
+        pairs, self._unenforced = self._unenforced, []
+        clashes = [np.minimum(solution[a], solution[b]) > _BOTH_RUNNING for a, b in pairs]
+        for (one, other), clash in zip(pairs, clashes, strict=True):
+            self.exclusive(one, other, clash)
+        return any(clash.any() for clash in clashes)
+
+    def _rounded(self, deadline: float, gap: float) -> Solution:
+        """HiGHS is slow to find a first point among many either-or switches. So they are relaxed,
+        and then set by whichever of their pair ran harder."""
         if not self._enforced:
             return self._run(deadline, gap)
         columns = np.concatenate([switch.columns[:, 0] for switch, _ in self._enforced])
@@ -214,11 +230,7 @@ class Problem:
         except SolveError:
             return self._run(deadline, gap)
         left = relaxed.gap + (rounded.cost - relaxed.cost) / max(abs(rounded.cost), 1e-9)
-        if left > gap:
-            with suppress(SolveError):
-                searched = self._run(deadline, gap, start=rounded.values)
-                return replace(searched, gap=min(searched.gap, left))
-        return replace(rounded, optimal=left <= gap, gap=left)
+        return replace(rounded, optimal=left <= gap + relaxed.gap and relaxed.optimal, gap=left)
 
     def _run(
         self,
@@ -251,14 +263,15 @@ class Problem:
         values[integer] = values[integer].round()
         return Solution(values, info.objective_function_value, optimal, left)
 
-    def _model(self, least: Floats, most: Floats) -> tuple[object, ...]:
+    def _model(self, least: Floats, most: Floats) -> tuple[Any, ...]:
         """The arguments of `Highs.passModel` but the last, with the matrix by column."""
         size = len(self._lower)
         cost = np.zeros(size)
         for term in self._costs:
             np.add.at(cost, term.columns, term.weights)
         offset = float(sum(term.constant.sum() for term in self._costs))
-        rows, lower, upper = zip(*self._rows or [(Linear.of(0.0), [0.0], [0.0])], strict=True)
+        no_rule = Linear.of(0.0), np.zeros(1), np.zeros(1)
+        rows, lower, upper = zip(*self._rows or [no_rule], strict=True)
         widths = np.concatenate([np.full(len(row), row.columns.shape[1]) for row in rows])
         weights = np.concatenate([row.weights.ravel() for row in rows])
         columns = np.concatenate([row.columns.ravel() for row in rows])

@@ -57,7 +57,9 @@ class Window(Parameters):
             days, rest = np.divmod(until, _DAY_MINUTES)
             return np.asarray(days * span + np.minimum(rest, span))
 
-        applies = np.isin(local.day_of_week, _WEEKDAYS[self.days]) & np.isin(local.month, self.months)
+        applies = np.isin(local.day_of_week, _WEEKDAYS[self.days]) & np.isin(
+            local.month, self.months
+        )
         return np.asarray(applies * (open_minutes(since + length) - open_minutes(since)) / length)
 
 

@@ -73,11 +73,10 @@ class ValueFunction:
         Neither need be what the forecast led to, which keeps the policy usable when it is wrong.
         """
         site, length = self.site, step[HOURS]
-        least_heat_kw, most_heat_kw = _heat_range(site, step)
-        heat_kw = _controls(
-            *np.clip(power_range(site.heat_store, heat_kwh, length), least_heat_kw, most_heat_kw),
-            count,
+        least_kw, most_kw = np.clip(
+            power_range(site.heat_store, heat_kwh, length), *_heat_range(site, step)
         )
+        heat_kw = _controls(least_kw, most_kw, count)
         least_kw, most_kw = power_range(site.battery, battery_kwh, length)
         # The powers that hold the meter at zero are likely to be best, so they are tried too.
         balancing_kw = -flexible_powers(site, step, np.zeros(1), heat_kw)[0][:, 0]

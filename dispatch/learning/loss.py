@@ -22,7 +22,7 @@ from forecasting.history import Floats
 LARGEST_OUTPUT = 8.0
 _SQUARED_ERROR = 0.3
 # Stakes count by this power, so that a few spikes do not decide everything.
-_STAKE_POWER = 0.7
+_STAKE_POWER = 0.8
 
 
 @dataclass(frozen=True)

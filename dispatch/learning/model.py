@@ -22,6 +22,9 @@ Model = dict[str, Any]
 
 _ROUNDS = ((1.0, 3e-3), (0.5, 1.5e-3), (0.5, 1.5e-3))  # a share of the steps, and a learning rate
 _STEPS = 500
+# A grid battery with this much data gets an ensemble and longer training. Homes come in batches,
+# and gain little from either.
+_RICH_ROWS = 12_000
 _MEMBERS = 3
 _UNSETTLED_HOURS = 12
 _SOFTNESS = {True: 0.1, False: 0.2}
@@ -38,9 +41,8 @@ def fit(now: Moment, usual: Usual, price_known: bool) -> Model:
     trades = Trades.of(now.physics, now.rates, actual, usual.scale)
     # The worth near the end still depends on what comes next.
     settled = inputs[: count - round(_UNSETTLED_HOURS / now.hours)]
-    members, steps = (
-        (_MEMBERS, 2 * _STEPS) if now.hours < 0.5 and not now.has_flows else (1, _STEPS)
-    )
+    is_rich = count >= _RICH_ROWS and not now.has_flows
+    members, steps = (_MEMBERS, 2 * _STEPS) if is_rich else (1, _STEPS)
     weights = new_weights(inputs.shape[1], LEVELS + 1, members, rng)
     worth = hindsight_worth(now.physics, [actual])
     with threadpool_limits(1):  # small matrices, and the same sums on any machine

@@ -15,7 +15,7 @@ Weights = dict[str, Floats]
 
 _HIDDEN = 48
 _BATCH = 256
-_DECAY = 3.0
+_DECAY = 2.0
 _WARM_UP_STEPS = 30
 
 

@@ -90,4 +90,5 @@ def _around(two_days: Floats, now: Moment, from_hours: float, to_hours: float) -
     first = round(from_hours / now.hours)
     count = max(round(to_hours / now.hours) - first, 1)
     sums = np.concatenate([[0.0], two_days[:day], two_days, two_days[day:]]).cumsum()
-    return np.asarray(sums[day + first + count :][:day] - sums[day + first :][:day]) / count
+    means: Floats = (sums[day + first + count :][:day] - sums[day + first :][:day]) / count
+    return means

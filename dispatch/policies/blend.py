@@ -15,22 +15,24 @@ from dispatch.worth import LEVELS, as_curve, edges_kwh, settle_shadows
 from forecasting.history import Floats
 
 ADVISERS = ("learned", "recent days", "receding horizon", "self-consumption")
-# Each candidate is a mix of the advisers, with its prior weight when the price is known and not.
+# Each candidate is a mix of the advisers, then its prior weight: when the spot price is known,
+# when it is not, and on a tariff that does not follow it.
 _MIXES, _PRIORS = np.hsplit(
     np.array(
         [
-            [1.0, 0.0, 0.0, 0.0, 8.0, 2.0],
-            [0.6, 0.4, 0.0, 0.0, 0.5, 6.0],
-            [0.0, 1.0, 0.0, 0.0, 0.1, 1.0],
-            [0.6, 0.0, 0.4, 0.0, 1.0, 0.2],
-            [0.0, 0.0, 1.0, 0.0, 0.2, 0.05],
-            [0.0, 0.0, 0.0, 1.0, 0.1, 0.05],
+            [1.0, 0.0, 0.0, 0.0, 8.0, 2.0, 1.0],
+            [0.6, 0.4, 0.0, 0.0, 0.5, 6.0, 1.0],
+            [0.3, 0.7, 0.0, 0.0, 0.1, 4.0, 1.0],
+            [0.0, 1.0, 0.0, 0.0, 0.1, 1.0, 2.0],
+            [0.7, 0.0, 0.3, 0.0, 1.0, 0.2, 1.0],
+            [0.0, 0.0, 1.0, 0.0, 0.2, 0.05, 2.0],
+            [0.0, 0.0, 0.0, 1.0, 0.1, 0.05, 0.2],
         ]
     ),
     [len(ADVISERS)],
 )
 _HALF_LIFE_DAYS = 45
-_SHARPNESS = 0.6
+_SHARPNESS = 0.4
 _LINEAR_PER_KWH = 0.05
 
 
@@ -95,9 +97,9 @@ class Blend(LearnedValue):
         return contest
 
     def _weights(self, now: Moment, contest: Memory) -> Floats:
-        guessing = now.rates.follows_spot and not now.price_known
+        case = int(not now.price_known) if now.rates.follows_spot else 2
         scores = contest["scores"]
-        weights = _PRIORS[:, int(guessing)] * np.exp(_SHARPNESS * (scores - scores.max()))
+        weights = _PRIORS[:, case] * np.exp(_SHARPNESS * (scores - scores.max()))
         return np.asarray(weights / weights.sum())
 
     @cached_property

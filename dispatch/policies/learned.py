@@ -14,7 +14,7 @@ from forecasting.history import Floats
 
 LEAST_DAYS = 10
 _MOST_DAYS = 730
-_RELEARN_EVERY = "60d"
+_RELEARN_EVERY = "45d"
 # A day's estimates are made at 10:00 market time, with a model fitted on data up to midnight.
 # That leaves a deployment the night to fit it, apart from its control cycle.
 _NIGHT_HOURS = 10
@@ -24,7 +24,7 @@ class LearnedValue(ValuePolicy):
     """A network estimates the worth of a stored kWh, and this interval's price if it is unknown.
 
     It learns corrections to what recent days suggest, and so has a sound answer before it has
-    learned anything. It uses no forecaster. It is refitted every 60 days, or every `refit_every`
+    learned anything. It uses no forecaster. It is refitted every 45 days, or every `refit_every`
     if that is set, and sooner whenever its history has grown by a third.
     """
 
@@ -75,7 +75,8 @@ class LearnedValue(ValuePolicy):
     def _fitted(self, now: Moment, cut: int) -> Model:
         if self._is_prepared(now, cut):
             return dict(self.memory["prepared"])
-        then, days, stop = now.earlier(cut), [], cut
+        then, stop = now.earlier(cut), cut
+        days: list[Usual] = []
         while stop > now.steps_per_day and len(days) < _MOST_DAYS:
             start = day_start(now.earlier(stop - 1))
             days.append(self._usual(now.earlier(start)).rows(slice(stop - start)))

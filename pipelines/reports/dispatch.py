@@ -69,7 +69,9 @@ def add_earnings(
     for note in dict.fromkeys(note for one in everyone.values() for note in one.notes):
         names = [name for name, one in everyone.items() if note in one.notes]
         report.warning(note if len(names) == len(everyone) else f"{', '.join(names)}: {note}")
-    formats = {"share_of_perfect_foresight": ".1%"}
+    money = "z,.0f" if table[word].abs().max() >= 1e4 else "z,.2f"
+    formats = dict.fromkeys([*everyone, "cost", word], money)
+    formats |= {"share": ".1%", "share_of_perfect_foresight": ".1%"}
     report.table("policies", f"{word.capitalize()} by policy ($)", table, formats=formats)
 
     stride = -(-len(gains) // _MOST_POINTS)
@@ -88,7 +90,7 @@ def add_earnings(
     first, possible = months.iloc[:, 0], months[bound.policy]
     shown = months.assign(share=first / possible.where(possible > 0)).reset_index()
     caption = f"The share is that of {first.name} in perfect foresight's {word}."
-    report.table("months", f"Monthly {word} ($)", shown, caption, {"share": ".1%"})
+    report.table("months", f"Monthly {word} ($)", shown, caption, formats)
 
 
 def add_bills(report: Report, results: Mapping[str, Result]) -> None:

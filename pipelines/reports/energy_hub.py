@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import pandas as pd
+import plotly.graph_objects as go
 
 from dispatch.results import Result
 from pipelines.reports import charts
@@ -65,7 +66,7 @@ def add_hub(report: Report, days: Mapping[str, DayResults]) -> None:
     for name, day in days.items():
         for note in dict.fromkeys([*day.optimal.notes, *day.balance.notes]):
             report.warning(f"{name}: {note}")
-        report.figure(f"Operation, {name}", charts.panels(_panels(day)), "Positive power charges.")
+        report.figure(f"Operation, {name}", _operation(day))
         schedules += [
             one.schedule.assign(day=name, policy=one.policy) for one in (day.optimal, day.balance)
         ]
@@ -93,19 +94,27 @@ def add_laundry(report: Report, costs: Mapping[str, float], story: str) -> None:
     report.table("laundry", "The day with the wash ($)", table)
 
 
-def _panels(day: DayResults) -> dict[str, pd.DataFrame]:
+def _operation(day: DayResults) -> go.Figure:
     def both(column: str) -> pd.DataFrame:
         return pd.DataFrame(
             {"optimal": day.optimal.schedule[column], "balance mode": day.balance.schedule[column]}
         )
 
     names = {"load_kw": "load", "sun_kw": "PV", "heat_kw": "heat"}
-    return {
-        "Demand and sun (kW)": day.optimal.schedule[list(names)].rename(columns=names),
+    panels = {
+        "Home (kW)": day.optimal.schedule[list(names)].rename(columns=names),
         "Meter (kW)": both("grid_kw"),
         "Battery (kWh)": both("energy_kwh"),
         "Heat store (kWh)": both("heat_kwh"),
     }
+    figure = charts.panels(panels)
+    first_with_name: dict[str, int] = {}
+    for number, trace in enumerate(figure.data):  # one colour and one legend entry a policy
+        first = first_with_name.setdefault(trace.name, number)
+        trace.update(
+            line_color=charts.COLOURS[first], legendgroup=trace.name, showlegend=first == number
+        )
+    return figure
 
 
 def _add_starts(report: Report, name: str, starts: pd.DataFrame) -> None:

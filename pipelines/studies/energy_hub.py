@@ -126,7 +126,8 @@ def ingest(scenario: HubScenario) -> tuple[Dataset, dict[str, Day]]:
 
 
 def control(scenario: HubScenario, days: dict[str, Day]) -> dict[str, DayResults]:
-    site, state, compared = scenario.site, scenario.site.initial_state, {}
+    site, state = scenario.site, scenario.site.initial_state
+    compared: dict[str, DayResults] = {}
     for name, day in days.items():
         policy, started = day.control(scenario), time.perf_counter()
         optimal = day.run(site, policy)
