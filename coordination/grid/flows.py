@@ -66,6 +66,10 @@ class DCFlow:
         return drawn_kw @ self.ptdf.T + self.idle_kw
 
 
+def reactive_kvar(load_kw: Floats, power_factor: float) -> Floats:
+    return np.asarray(load_kw * np.tan(np.arccos(power_factor)))
+
+
 @dataclass(frozen=True, eq=False)
 class ACState:
     """One row an instant. A row that did not converge is NaN.

@@ -72,13 +72,16 @@ class Grid:
     @property
     def ratings_kva(self) -> Floats:
         """Every branch's rating; a missing one is refused, never taken for unlimited."""
+        self.require_ratings()
+        return np.array(self.branches["rating_kva"], float)
+
+    def require_ratings(self) -> None:
         if (missing := self.branches["rating_kva"].isna()).any():
             raise InputError(
                 f"{self.name}: {missing.sum()} of {len(missing)} branches have no rating "
                 f"({show_names(missing.index[missing], 6)}); set default_rating_kva, or "
                 "ratings_kva for each"
             )
-        return np.array(self.branches["rating_kva"], float)
 
     def rated(
         self, default_kva: float | None = None, by_branch: Mapping[str, float] | None = None

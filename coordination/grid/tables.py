@@ -100,8 +100,8 @@ def read_tables(
     for role in "bus", "branch":
         if role not in found:
             raise InputError(
-                f"{name}: no {role} table, with the columns {', '.join(_REQUIRED[role])}; a grid is "
-                "a MATPOWER case, a pandapower JSON file, or a bus and a branch table together"
+                f"{name}: no {role} table, with the columns {', '.join(_REQUIRED[role])}; a grid "
+                "is a MATPOWER case, a pandapower JSON file, or a bus and a branch table together"
             )
     frames = {role: _numbers(table, role, decimal) for role, table in found.items()}
     bus, branch = frames["bus"], frames["branch"]
@@ -124,7 +124,7 @@ def _numbers(table: Table, role: str, decimal: str | None) -> pd.DataFrame:
     columns = [table.names.index(name) for name in names]
     frame = pd.DataFrame(_OPTIONAL[role], [f"{table.source}, line {n}" for n in table.lines])
     read = read_numbers(table, columns, decimal)
-    for name, column, numbers in zip(names, columns, read, strict=True):
+    for name, numbers in zip(names, read, strict=True):
         if numbers.unit and numbers.unit.lower() != _UNITS.get(name):
             raise InputError(f"{table.source}: {name} cannot be in {numbers.unit}; convert it")
         if (empty := np.isnan(numbers.values)).any() and name not in ("rate_a", "length_km"):

@@ -1,9 +1,9 @@
 """Clearing by relaxed consensus and innovations (RCI): (16) to (24).
 
 An agent's update uses its own costs, and the price and the amount that each partner last named.
-As printed, the iteration circles without settling wherever trades can be swapped at no cost, and
-divides by `a`. So the agents answer to prices carried one step ahead, and step by
-`1 / (a + stiffness)`. That makes it a primal-dual hybrid gradient method with the same fixed point.
+As printed, nothing damps the iteration where trades can be swapped at no cost, and it divides by
+`a`, which is zero for a tariff. So the agents answer to prices carried one step ahead, and step by
+`1 / (a + stiffness)`, as in the primal-dual hybrid gradient method. The fixed point is the same.
 """
 
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ class Stopping(Parameters):
 
     tolerance_kw: Positive = 1e-4
     tolerance_per_kwh: Positive = 1e-6
-    most_iterations: Annotated[int, Field(ge=1, le=10_000_000)] = 50_000
+    most_iterations: Annotated[int, Field(ge=1, le=10_000_000)] = 100_000
 
 
 @dataclass(frozen=True, eq=False)

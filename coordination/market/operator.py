@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from coordination.grid.flows import ACFlow, ACState, DCFlow
+from coordination.grid.flows import ACFlow, ACState, DCFlow, reactive_kvar
 from coordination.grid.model import Grid
 from coordination.market.consensus import Clearing, Negotiation
 from coordination.market.offers import RETAILER, Offers
@@ -80,7 +80,7 @@ class Operator:
     def rule(self, offers: Offers, negotiation: Negotiation, load_kw: Floats) -> Ruling:
         """Clear, check, penalise and clear again, until it is safe or nobody can give way."""
         security, penalty = self._security, np.zeros(offers.trade_cost.shape)
-        drawn_kvar = load_kw * np.tan(np.arccos(security.power_factor))
+        drawn_kvar = reactive_kvar(load_kw, security.power_factor)
         clearings, states = [], []
         while True:
             charged = replace(offers, trade_cost=offers.trade_cost + penalty)

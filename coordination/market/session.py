@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,7 +30,7 @@ class MarketResult:
     Attributes:
         intervals: by time: the exchange with the retailer and between peers, the peers' mean
             price, the rounds and iterations, `converged`, and the grid's worst figures before and
-            after penalties. `secure` is false if a limit is still broken or no power flow exists.
+            after penalties. `secure_after` is false if a limit is broken or no flow exists.
         accounts: by member, in kWh and dollars; a credit is negative.
         sold_kwh: what the row's member sold to the column's.
         drawn_kw: by time and member.
@@ -92,22 +92,18 @@ def run_market(
     community = Community(members, operator.distance_km)
     negotiation = Negotiation(len(members) + RETAILER, stopping)
 
-    def rulings() -> Iterator[Ruling]:
-        for now in progress(range(len(index))):
-            offers = community.offers(net_kw[now], buy[now], sell[now])
-            yield operator.rule(offers, negotiation, loads_kw[now])
-
     book = _Book(len(members), hours, compare)
-    for ruling in rulings():
-        book.enter(ruling)
+    for now in progress(range(len(index))):
+        offers = community.offers(net_kw[now], buy[now], sell[now])
+        book.enter(operator.rule(offers, negotiation, loads_kw[now]))
     before, after = _stacked(book.before), _stacked(book.after)
     intervals = pd.DataFrame(book.rows, index)
     for when, state in ("before", before), ("after", after):
-        intervals[f"voltage_pu_{when}"] = state.voltage_pu.max(axis=1)
-        intervals[f"loading_{when}"] = (state.current_kva / grid.ratings_kva).max(axis=1)
-    intervals["secure"] = (intervals["voltage_pu_after"] <= security.highest_voltage_pu) & (
-        intervals["loading_after"] <= security.highest_loading
-    )
+        voltage_pu = intervals[f"voltage_pu_{when}"] = state.voltage_pu.max(axis=1)
+        loading = intervals[f"loading_{when}"] = (state.current_kva / grid.ratings_kva).max(axis=1)
+        intervals[f"secure_{when}"] = (voltage_pu <= security.highest_voltage_pu) & (
+            loading <= security.highest_loading
+        )
 
     def bills(power_kw: Floats) -> list[float]:
         meters = (pd.Series(column, index) for column in power_kw.T)

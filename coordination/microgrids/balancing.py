@@ -4,14 +4,13 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from coordination.microgrids.control import Controller, Decision, Naive, ThreeSteps
+from coordination.microgrids.control import Controller, Naive, ThreeSteps
 from coordination.microgrids.fleet import Fleet
 from coordination.microgrids.offline import offline_optimum
 from coordination.microgrids.outcome import Outcome
 from coordination.microgrids.slot import Lines, Slot
 from coordination.microgrids.targets import PaperRule, SpreadRule
 from coordination.microgrids.trading import Preferences
-from dispatch.physics import energy_after, power_range
 from feeders.errors import InputError
 from feeders.track import Floats
 
@@ -47,7 +46,7 @@ def balance(
         rule = SpreadRule(slot, fleet, lines, hours, preferences)
         controller = ThreeSteps(fleet, hours, rule, preferences)
 
-    market_kw, drawn_kw, output_kw = np.empty((3, slices, count))
+    market_kw, drawn_kw, output_kw, unbalanced_kw = np.empty((4, slices, count))
     repaired, excess_kw = np.empty(slices, bool), np.empty(slices)
     energy_kwh, sent_kwh = fleet.start_kwh, np.zeros((count, count))
     for now in range(slices):
@@ -55,9 +54,10 @@ def balance(
         market_kw[now], output_kw[now] = done.trades.market_kw, done.pv_kw
         drawn_kw[now] = load_kw[now] - done.pv_kw + fleet.total(done.store_kw)
         repaired[now] = done.repaired
-        excess_kw[now] = _excess_kw(done, fleet, energy_kwh, hours, pv_kw[now], drawn_kw[now])
+        unbalanced_kw[now] = abs(drawn_kw[now] - done.trades.drawn_kw)
         sent_kwh += np.maximum(done.trades.peer_kw, 0.0) * hours
-        energy_kwh = energy_after(fleet.physics, energy_kwh, done.store_kw, hours)
+        energy_kwh, excess_kw[now] = fleet.after(energy_kwh, done.store_kw, hours)
+    breaches_kw = np.column_stack([excess_kw, unbalanced_kw, -output_kw, output_kw - pv_kw])
     return Outcome(
         lines,
         hours,
@@ -66,20 +66,7 @@ def balance(
         drawn_kw,
         pv_kw - output_kw,
         repaired,
-        excess_kw,
+        breaches_kw.max(axis=1),
         sent_kwh,
         abs(energy_kwh - fleet.target_kwh),
     )
-
-
-def _excess_kw(
-    done: Decision, fleet: Fleet, energy_kwh: Floats, hours: float, sun_kw: Floats, drawn_kw: Floats
-) -> float:
-    """The worst breach of a store's range, the PV available, or the balance with the trades."""
-    least_kw, most_kw = power_range(fleet.physics, energy_kwh, hours)
-    breaches = (
-        *(least_kw - done.store_kw, done.store_kw - most_kw),
-        *(-done.pv_kw, done.pv_kw - sun_kw),
-        abs(drawn_kw - done.trades.drawn_kw),
-    )
-    return max(float(np.nan_to_num(each.max(initial=0.0), nan=np.inf)) for each in breaches)

@@ -12,7 +12,6 @@ import numpy as np
 from coordination.microgrids.allocation import fill
 from coordination.microgrids.fleet import Fleet
 from coordination.microgrids.repair import Repair
-from coordination.microgrids.slot import TOLERANCE_KW
 from coordination.microgrids.targets import Rule
 from coordination.microgrids.trading import Preferences, Trades, trade
 from feeders.track import Floats
@@ -54,7 +53,7 @@ class ThreeSteps:
         self, fleet: Fleet, hours: float, rule: Rule, preferences: Preferences | None = None
     ) -> None:
         self._fleet, self._hours, self._rule, self._preferences = fleet, hours, rule, preferences
-        self._repair = Repair(len(fleet.edges) - 1, preferences)
+        self._repair = Repair(fleet.sizes, preferences)
 
     def decide(self, later: int, energy_kwh: Floats, load_kw: Floats, pv_kw: Floats) -> Decision:
         fleet = self._fleet
@@ -65,7 +64,7 @@ class ThreeSteps:
         trades = aim.trades + trade(aim.trades.drawn_kw, low_kw, high_kw, self._preferences)
 
         drawn_kw = np.clip(trades.drawn_kw, low_kw, high_kw)
-        if repaired := aim.lines.overload_kw(drawn_kw).max() > TOLERANCE_KW / 10:
+        if repaired := aim.lines.are_overloaded(drawn_kw):
             trades += self._repair(aim.lines, drawn_kw, low_kw, high_kw)
             drawn_kw = trades.drawn_kw
 
@@ -74,4 +73,4 @@ class ThreeSteps:
         stores_kw = np.clip(drawn_kw - load_kw + pv_kw - shed_kw, all_least_kw, all_most_kw)
         store_kw = fill(stores_kw, fleet.edges, aim.centre_kw, least_kw, most_kw)
         self._rule.record(trades.market_kw, store_kw)
-        return Decision(store_kw, load_kw + stores_kw - drawn_kw, trades, bool(repaired))
+        return Decision(store_kw, load_kw + stores_kw - drawn_kw, trades, repaired or aim.repaired)

@@ -1,13 +1,24 @@
 """The batteries and EVs of all microgrids, and the power that still lets each reach its plan."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
 from dispatch.devices import Store
-from dispatch.physics import StorePhysics, energy_kept, power_range, power_to_gain
+from dispatch.physics import (
+    StorePhysics,
+    energy_after,
+    energy_gained,
+    energy_kept,
+    power_range,
+    power_to_gain,
+)
 from feeders.track import Floats
+
+_FIELDS = len(StorePhysics._fields)
 
 
 @dataclass(frozen=True)
@@ -29,18 +40,30 @@ class Fleet:
     """
 
     def __init__(self, groups: Sequence[StoreGroup], microgrids: int) -> None:
+        for group in groups:
+            group.store.require_linear()
         ordered = sorted(groups, key=lambda group: group.microgrid)
         rows = [(g.microgrid, g.start_kwh, g.target_kwh, *g.store.physics) for g in ordered]
-        table = np.array(rows, float).reshape(len(rows), 3 + len(StorePhysics._fields))
+        table = np.array(rows, float).reshape(len(rows), 3 + _FIELDS)
         columns = np.repeat(table.T, [group.count for group in ordered], axis=1)
         self.microgrid = columns[0].astype(np.int64)
-        self.start_kwh, self.target_kwh = columns[1], columns[2]
+        self.start_kwh, self.target_kwh = columns[1].copy(), columns[2].copy()
         self.physics = StorePhysics(*columns[3:])
         self.edges = np.searchsorted(self.microgrid, np.arange(microgrids + 1))
+        self._table = np.ascontiguousarray(columns[3:10].T)
+        self._equipped = np.flatnonzero(np.diff(self.edges))
+
+    @property
+    def sizes(self) -> Floats:
+        """Each microgrid's share of the stores' power; one without any counts for a little."""
+        power_kw = self.total(self.physics.charge_kw) + 1.0
+        return np.asarray(power_kw / power_kw.sum())
 
     def total(self, by_store: Floats) -> Floats:
         """The sum over each microgrid's stores."""
-        return np.bincount(self.microgrid, by_store, len(self.edges) - 1).astype(float)
+        sums = np.zeros(len(self.edges) - 1)
+        sums[self._equipped] = np.add.reduceat(by_store, self.edges[self._equipped])
+        return sums
 
     def bounds_kw(self, energy_kwh: Floats, hours: float, later: int) -> tuple[Floats, Floats]:
         """The range of power in this slice from which `later` more slices can reach the plan.
@@ -49,23 +72,69 @@ class Fleet:
         the bound: the print holds only while neither charging nor discharging is forced. A plan
         that is out of reach is approached at full power.
         """
-        store = self.physics
-        leak = np.maximum(store.leak_per_hour * hours, 1e-200)
-        lost = -np.expm1(-leak * later)
-        reach_h = hours * lost / -np.expm1(-leak)
-        usable_kwh = self.target_kwh - store.reserve_kwh
-        kept_kwh = energy_kept(store, energy_kwh, hours) - store.reserve_kwh
-        lowest_kwh = (usable_kwh - store.charge_kw * store.charge_efficiency * reach_h) / (1 - lost)
-        highest_kwh = (usable_kwh + store.discharge_kw / store.discharge_efficiency * reach_h) / (
-            1 - lost
-        )
-        least_kw, most_kw = power_range(store, energy_kwh, hours)
-        return (
-            np.clip(power_to_gain(store, lowest_kwh - kept_kwh, hours), least_kw, most_kw),
-            np.clip(power_to_gain(store, highest_kwh - kept_kwh, hours), least_kw, most_kw),
-        )
+        return _bounds_kw(self._table, energy_kwh, self.target_kwh, hours, later)
 
     def steady_kw(self, energy_kwh: Floats, hours: float) -> Floats:
         """The constant power that reaches the plan in `hours`."""
-        gap_kwh = self.target_kwh - energy_kept(self.physics, energy_kwh, hours)
-        return np.asarray(power_to_gain(self.physics, gap_kwh, hours))
+        return _steady_kw(self._table, energy_kwh, self.target_kwh, hours)
+
+    def after(self, energy_kwh: Floats, power_kw: Floats, hours: float) -> tuple[Floats, float]:
+        """The energies after a slice, and the most by which a power was outside its range."""
+        return _after(self._table, energy_kwh, power_kw, hours)
+
+
+@njit(cache=True, inline="always")
+def _store(table: Floats, row: int) -> StorePhysics:
+    """One store. The non-linear terms are constant zeros, which the compiler drops."""
+    t, k = table, row
+    return StorePhysics(
+        t[k, 0], t[k, 1], t[k, 2], t[k, 3], t[k, 4], t[k, 5], t[k, 6], 0.0, 0.0, 0.0, 0.0
+    )
+
+
+@njit(cache=True, error_model="numpy")
+def _bounds_kw(
+    table: Floats, energy_kwh: Floats, target_kwh: Floats, hours: float, later: int
+) -> tuple[Floats, Floats]:
+    low_kw, high_kw = np.empty(len(table)), np.empty(len(table))
+    for row in range(len(table)):
+        store = _store(table, row)
+        leak, lasting, reach_h = store.leak_per_hour * hours, 1.0, later * hours
+        if leak > 0:
+            lasting = math.exp(-leak * later)
+            reach_h = hours * math.expm1(-leak * later) / math.expm1(-leak)
+        usable_kwh = target_kwh[row] - store.reserve_kwh
+        kept_kwh = energy_kept(store, energy_kwh[row], hours) - store.reserve_kwh
+        lowest_kwh = (usable_kwh - energy_gained(store, store.charge_kw, reach_h)) / lasting
+        highest_kwh = (usable_kwh - energy_gained(store, -store.discharge_kw, reach_h)) / lasting
+        least_kw, most_kw = power_range(store, energy_kwh[row], hours)
+        low_kw[row] = min(
+            max(power_to_gain(store, lowest_kwh - kept_kwh, hours), least_kw), most_kw
+        )
+        high_kw[row] = min(
+            max(power_to_gain(store, highest_kwh - kept_kwh, hours), least_kw), most_kw
+        )
+    return low_kw, high_kw
+
+
+@njit(cache=True, error_model="numpy")
+def _steady_kw(table: Floats, energy_kwh: Floats, target_kwh: Floats, hours: float) -> Floats:
+    power_kw = np.empty(len(table))
+    for row in range(len(table)):
+        store = _store(table, row)
+        gap_kwh = target_kwh[row] - energy_kept(store, energy_kwh[row], hours)
+        power_kw[row] = power_to_gain(store, gap_kwh, hours)
+    return power_kw
+
+
+@njit(cache=True, error_model="numpy")
+def _after(
+    table: Floats, energy_kwh: Floats, power_kw: Floats, hours: float
+) -> tuple[Floats, float]:
+    after_kwh, excess_kw = np.empty(len(table)), 0.0
+    for row in range(len(table)):
+        store = _store(table, row)
+        least_kw, most_kw = power_range(store, energy_kwh[row], hours)
+        excess_kw = max(excess_kw, least_kw - power_kw[row], power_kw[row] - most_kw)
+        after_kwh[row] = energy_after(store, energy_kwh[row], power_kw[row], hours)
+    return after_kwh, excess_kw

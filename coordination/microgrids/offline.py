@@ -16,7 +16,7 @@ from dispatch.solver import Linear, SolveError
 from feeders.errors import InputError
 from feeders.track import Floats
 
-MOST_STORE_SLICES = 100_000
+MOST_PART_SLICES = 50_000
 _TIME_LIMIT_S = 600.0
 
 
@@ -25,7 +25,7 @@ class Hindsight:
 
     def __init__(self, slot: Slot, lines: Lines, load_kw: Floats, pv_kw: Floats) -> None:
         self.hours, (slices, count) = slot.slice_hours(load_kw, pv_kw), load_kw.shape
-        check_offline_size(len(slot.stores) + count, slices)
+        check_offline_size(len(slot.stores) + len(lines.limit_kw), slices)
         self.problem, self._lines = QuadraticProblem(), lines
         self.output_kw = [PV().add_to(self.problem, pv_kw[:, each]) for each in range(count)]
         self.drawn_kw = [self.problem.variables(slices, lower=-np.inf) for _ in range(count)]
@@ -45,24 +45,36 @@ class Hindsight:
         for drawn, used in zip(self.drawn_kw, used_kw, strict=True):
             self.problem.equal(drawn, used)
 
-    def flows_kw(self, limit_kw: Floats) -> dict[int, Linear]:
-        """By branch, the flows that could pass `limit_kw`."""
+    def could_overload(self) -> bool:
         lowest_kw, highest_kw = self._lines.flow_range(self._low_kw, self._high_kw)
-        columns, flow = np.hstack([each.columns for each in self.drawn_kw]), self._lines.flow
-        flows = {}
-        for branch in np.flatnonzero(np.maximum(highest_kw, -lowest_kw) > limit_kw):
-            loading = np.flatnonzero(flow.ptdf[branch])
-            shares = np.tile(flow.ptdf[branch, loading], (len(columns), 1))
-            idle_kw = np.full(len(columns), flow.idle_kw[branch])
-            flows[int(branch)] = Linear(columns[:, loading], shares, idle_kw)
-        return flows
+        return bool((np.maximum(highest_kw, -lowest_kw) > self._lines.limit_kw).any())
+
+    def add_flows(self) -> list[Linear]:
+        """Each branch's flow, by (28) and (29): angles keep sparse what the PTDF would fill."""
+        grid, problem, slices = self._lines.grid, self.problem, len(self.drawn_kw[0])
+        reactance = (grid.branches["x"] * grid.branches["tap"]).to_numpy()
+        angles = [problem.variables(slices, lower=-np.inf) for _ in grid.buses.index]
+        flows = [problem.variables(slices, lower=-np.inf) for _ in grid.branches.index]
+        left_kw = [Linear.of(np.zeros(slices))] * len(angles)
+        for bus, drawn_kw in zip(self._lines.buses, self.drawn_kw, strict=True):
+            left_kw[bus] -= drawn_kw
+        scaled = reactance / abs(reactance).max()
+        for flow, start, end, x in zip(flows, *grid.ends, scaled, strict=True):
+            problem.equal(flow * x, angles[start] - angles[end])
+            left_kw[start] -= flow
+            left_kw[end] += flow
+        left_kw[grid.market_bus] = angles[grid.market_bus]  # it takes the rest, at an angle of 0
+        for balance in left_kw:
+            problem.equal(balance, 0.0)
+        return [flow + idle for flow, idle in zip(flows, self._lines.flow.idle_kw, strict=True)]
 
 
-def check_offline_size(groups: int, slices: int) -> None:
-    if groups * slices > MOST_STORE_SLICES:
+def check_offline_size(parts: int, slices: int) -> None:
+    if parts * slices > MOST_PART_SLICES:
         raise InputError(
-            f"the offline optimum takes {MOST_STORE_SLICES:,} device-slices at most, not "
-            f"{groups * slices:,}; use longer slices, or leave it out"
+            f"the offline optimum takes {MOST_PART_SLICES:,} for (kinds of store + branches) x "
+            f"slices, not "
+            f"{parts * slices:,}; use longer slices, or leave it out"
         )
 
 
@@ -90,7 +102,7 @@ def offline_optimum(slot: Slot, lines: Lines, load_kw: Floats, pv_kw: Floats) ->
 def _solved(slot: Slot, lines: Lines, load_kw: Floats, pv_kw: Floats, soft: bool) -> Outcome:
     model, (slices, count) = Hindsight(slot, lines, load_kw, pv_kw), load_kw.shape
     problem = model.problem
-    for branch, flow_kw in model.flows_kw(lines.limit_kw).items():
+    for branch, flow_kw in enumerate(model.add_flows() if model.could_overload() else []):
         if soft:
             overload_kw = problem.variables(slices, lower=-np.inf)
             problem.minimise_squares(overload_kw, 1 / slices)

@@ -68,6 +68,6 @@ class Outcome:
             "repaired_slices": int(self.repaired.sum()),
             "overloaded_slices": int(overload_kw.any(axis=1).sum()),
             "largest_overload_kw": float(overload_kw.max()),
-            "device_violations": int((self.device_excess_kw > TOLERANCE_KW).sum()),
-            "stores_off_plan": int((self.miss_kwh > _ON_PLAN_KWH).sum()),
+            "device_violations": int((~(self.device_excess_kw <= TOLERANCE_KW)).sum()),
+            "stores_off_plan": int((~(self.miss_kwh <= _ON_PLAN_KWH)).sum()),
         }

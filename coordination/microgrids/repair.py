@@ -14,18 +14,24 @@ from coordination.microgrids.slot import TOLERANCE_KW, Lines
 from coordination.microgrids.trading import Preferences, Trades
 from feeders.track import Floats
 
-MARKET_WEIGHT = 10.0
-"""The `a` of (35) for a trade with the market; between peers it is 1 plus their cost."""
+MARKET_WEIGHT = 3.0
 _OVERLOAD_WEIGHT = 1e4
 
 
 class Repair:
-    """Repairs for one set of microgrids."""
+    """Repairs for microgrids whose `sizes` sum to 1.
 
-    def __init__(self, count: int, preferences: Preferences | None = None) -> None:
+    The `a` of (35) is `(1 + pair cost) / sqrt(size_i size_j)` between peers, and
+    `MARKET_WEIGHT / sqrt(size_i)` with the market, so each gives way in proportion to its size.
+    With equal weights a small microgrid is drained, and overloads its own line when it recovers.
+    """
+
+    def __init__(self, sizes: Floats, preferences: Preferences | None = None) -> None:
+        count = len(sizes)
         cost = np.zeros((count, count)) if preferences is None else preferences.pair_cost
-        self._conductance = (1 - np.eye(count)) / (1 + cost) ** 2
-        network = np.diag(self._conductance.sum(axis=1) + MARKET_WEIGHT**-2) - self._conductance
+        self._conductance = np.outer(sizes, sizes) * (1 - np.eye(count)) / (1 + cost) ** 2
+        self._to_market = sizes / MARKET_WEIGHT**2
+        network = np.diag(self._conductance.sum(axis=1) + self._to_market) - self._conductance
         self._root = cholesky(network, lower=True)
 
     def __call__(self, lines: Lines, drawn_kw: Floats, low_kw: Floats, high_kw: Floats) -> Trades:
@@ -46,7 +52,7 @@ class Repair:
         change_kw = np.clip(change_kw, low_kw - drawn_kw, high_kw - drawn_kw)
         potential = cho_solve((self._root, True), change_kw, check_finite=False)
         peer_kw = self._conductance * (potential - potential[:, None])
-        return Trades(peer_kw, potential / MARKET_WEIGHT**2)
+        return Trades(peer_kw, potential * self._to_market)
 
 
 def _shortest(rows: Floats, bounds: Floats, scale: float, checked: bool = True) -> Floats | None:

@@ -45,16 +45,21 @@ class Slot:
 class Lines:
     """The DC flow from the microgrids' buses, and its limit on each branch."""
 
+    grid: Grid
+    buses: Ints
     flow: DCFlow
     limit_kw: Floats
 
     @classmethod
     def of(cls, grid: Grid, buses: Ints, rating_share: float = 1.0) -> Lines:
-        return cls(DCFlow(grid, buses), grid.ratings_kva * rating_share)
+        return cls(grid, buses, DCFlow(grid, buses), grid.ratings_kva * rating_share)
 
     def overload_kw(self, drawn_kw: Floats) -> Floats:
         """How far each branch is past its limit; zero within it."""
         return np.asarray(np.maximum(abs(self.flow(drawn_kw)) - self.limit_kw, 0.0))
+
+    def are_overloaded(self, drawn_kw: Floats) -> bool:
+        return bool(self.overload_kw(drawn_kw).max() > TOLERANCE_KW / 10)
 
     def flow_range(self, low_kw: Floats, high_kw: Floats) -> tuple[Floats, Floats]:
         """Each branch's lowest and highest flow, with every microgrid anywhere in its range."""

@@ -1,20 +1,19 @@
 """The target update: what each microgrid sets out to draw in the coming slice."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from coordination.microgrids.fleet import Fleet
+from coordination.microgrids.repair import Repair
+from coordination.microgrids.reserves import Reserves
 from coordination.microgrids.slot import Lines, Slot
 from coordination.microgrids.trading import Preferences, Trades, trade
 from feeders.track import Floats
 
 _FORECAST_WORTH_H = 120 / 3600  # the day-ahead forecast counts for this much observation
 _MEMORY_H = 60 / 3600  # how long a departure from the mean is expected to last
-_RESERVE_SIGMAS = 4.0
-_RESERVE_URGENCY = 6.0
-_DOUBT_SIGMAS, _DOUBT_SHARE = 2.0, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +24,14 @@ class Aim:
         centre_kw: the power of each store from which cave filling starts.
         curtail_above_kw: a microgrid that draws more than this sheds PV rather than store it.
         lines: the limits to repair to.
+        repaired: whether the lines have already changed `trades`.
     """
 
     trades: Trades
     centre_kw: Floats
     curtail_above_kw: Floats
     lines: Lines
+    repaired: bool = False
 
 
 class Rule(Protocol):
@@ -71,13 +72,10 @@ class SpreadRule:
         self, slot: Slot, fleet: Fleet, lines: Lines, hours: float, preferences: Preferences | None
     ) -> None:
         self._slot, self._fleet, self._lines, self._hours = slot, fleet, lines, hours
-        self._preferences = preferences
+        self._preferences, self._repair = preferences, Repair(fleet.sizes, preferences)
         self._load, self._pv = _Expectation(slot.load_kw, hours), _Expectation(slot.pv_kw, hours)
         self._lost_kwh, self._due_kwh = np.zeros(len(slot.market_kw)), np.empty(0)
-        self._flow_squares = np.zeros(len(lines.limit_kw))
-        # A line's reserve is shared by the microgrids that load it, by the size of their stores.
-        pull = lines.flow.ptdf * fleet.total(fleet.physics.charge_kw)
-        self._relief = pull / np.maximum((pull * lines.flow.ptdf).sum(axis=1, keepdims=True), 1e-9)
+        self._reserves = Reserves(lines, slot.hours, hours)
 
     def aim(self, left_h: float, energy_kwh: Floats, load_kw: Floats, pv_kw: Floats) -> Aim:
         steady_kw = self._fleet.steady_kw(energy_kwh, left_h)
@@ -90,41 +88,21 @@ class SpreadRule:
         high_kw = demand_kw + stores_kw + losses_kw
         low_kw = high_kw - sun_kw
 
-        surprise_kw = (load_kw - self._load.mean_kw) - (pv_kw - self._pv.mean_kw)
-        self._flow_squares += np.square(self._lines.flow.ptdf @ surprise_kw) * self._hours
-        sigma_kw = np.sqrt(self._flow_squares / seen_h)
-        lowest_kw, highest_kw = self._lines.flow_range(low_kw, high_kw)
-        unavoidable_kw = np.maximum(lowest_kw, -highest_kw)
-        early_kw = self._early_kw(unavoidable_kw, np.sign(lowest_kw + highest_kw), sigma_kw)
-        low_kw, high_kw = (
-            np.minimum(low_kw + np.maximum(early_kw, 0), high_kw + early_kw),
-            np.maximum(high_kw + np.minimum(early_kw, 0), low_kw + early_kw),
+        self._reserves.observe((load_kw - self._load.mean_kw) - (pv_kw - self._pv.mean_kw))
+        safe_low_kw, safe_high_kw, lines = self._reserves.narrowed(
+            low_kw, high_kw, demand_kw + sun_kw, left_h
         )
-        # Holding a line that is surely too small would only save its overload up for the end.
-        gross_kw = abs(self._lines.flow.ptdf) @ (demand_kw + sun_kw)
-        doubt_kw = _DOUBT_SIGMAS * sigma_kw + _DOUBT_SHARE * gross_kw * left_h / self._slot.hours
-        limit_kw = np.maximum(self._lines.limit_kw, unavoidable_kw - doubt_kw)
 
-        planned_kw = self._slot.market_kw
-        moved = trade(planned_kw, low_kw, high_kw, self._preferences)
+        trades = Trades.only_market(self._slot.market_kw)
+        trades += trade(self._slot.market_kw, safe_low_kw, safe_high_kw, self._preferences)
+        # Repairing within the lasting ranges first, no microgrid is starved all slot long.
+        level_kw = trades.drawn_kw
+        if repaired := self._lines.are_overloaded(level_kw):
+            ranges = np.minimum(low_kw, level_kw), np.maximum(high_kw, level_kw)
+            trades += self._repair(self._lines, level_kw, *ranges)
         # A surplus is stored before it is shed, as a reserve against a late cloud.
-        return Aim(
-            Trades.only_market(planned_kw) + moved,
-            steady_kw,
-            low_kw + sun_kw / 4,
-            replace(self._lines, limit_kw=limit_kw),
-        )
-
-    def _early_kw(self, unavoidable_kw: Floats, direction: Floats, sigma_kw: Floats) -> Floats:
-        """Power to draw ahead of time, so that nearly full lines have room for late swings.
-
-        In the last slices the stores have no freedom left, and the lines carry every swing.
-        """
-        room_kw = self._lines.limit_kw - unavoidable_kw
-        wanted_kw = _RESERVE_URGENCY * (_RESERVE_SIGMAS * sigma_kw - room_kw)
-        extra_kw = np.maximum(np.minimum(wanted_kw, room_kw), 0.0) * direction
-        shares_kw = self._relief * extra_kw[:, None]
-        return np.asarray(shares_kw.max(axis=0, initial=0) + shares_kw.min(axis=0, initial=0))
+        shed_above_kw = np.maximum(safe_low_kw, low_kw + sun_kw / 4)
+        return Aim(trades, steady_kw, shed_above_kw, lines, repaired)
 
     def record(self, market_kw: Floats, store_kw: Floats) -> None:
         self._due_kwh -= self._fleet.total(store_kw) * self._hours

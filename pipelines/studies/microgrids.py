@@ -1,0 +1,235 @@
+"""Plan a day for microgrids on a grid, then realise part of it in slices of seconds."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import ConfigDict, Field, PositiveInt
+
+from coordination.grid.flows import ACFlow, ACState, reactive_kvar
+from coordination.grid.model import Grid
+from coordination.homes import DAY
+from coordination.microgrids.balancing import Method, balance
+from coordination.microgrids.day_ahead import Equipment, plan_day
+from coordination.microgrids.district import District, homes_at_buses, shaped
+from coordination.microgrids.offline import check_offline_size
+from coordination.microgrids.outcome import Outcome
+from coordination.microgrids.slot import Lines, Slot
+from coordination.microgrids.trading import Preferences
+from dispatch.parameters import Share
+from dispatch.tariffs import Flat, Tariff
+from feeders.clock import format_duration, parse_time
+from feeders.errors import InputError
+from feeders.track import show_names
+from forecasting.catalog import make_forecaster
+from forecasting.history import History
+from pipelines.grids import GridSource, spot_prices
+from pipelines.neighbourhood import choose_days, load_homes
+from pipelines.reports.builder import Report
+from pipelines.reports.forecasts import add_notes
+from pipelines.reports.microgrids import add_exchange, add_lines, add_microgrids
+from pipelines.sources import Source
+from pipelines.study import Instant, Scenario, Section, Span, Stage, Study
+from pipelines.terminal import progress
+
+_SYNTHETIC_PROFILES = 40
+_MINUTE = pd.Timedelta(minutes=1)
+_MOST_FLOWS = 20_000_000
+
+
+class Planning(Section):
+    """The day-ahead plan, made at midnight on the mean load and on `pv_quantile` of the PV."""
+
+    slot: Span = 15 * _MINUTE
+    model: str = "profile"
+    pv_quantile: Annotated[float, Field(gt=0, lt=1)] = 0.25
+
+
+class Trading(Section):
+    """Costs from 0 to 1 on trades between microgrids, which go by the names of their buses."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    distance: Share = Field(0.0, description="The cost between the two farthest apart.")
+    pairs: tuple[tuple[str, str, Share], ...] = Field((), description="Replaces that for a pair.")
+    reluctance: dict[str, Share] = Field({}, description="To lend its own flexibility.")
+
+    def preferences(self, grid: Grid, district: District) -> Preferences | None:
+        if not (self.distance or self.pairs or self.reluctance):
+            return None
+        names = district.meters.names
+        named = [*self.reluctance, *(name for pair in self.pairs for name in pair[:2])]
+        if unknown := [name for name in named if name not in names]:
+            raise InputError(f"trading: there is no microgrid at bus {show_names(unknown)}")
+        distance_km = grid.distances_km(district.buses)
+        cost = self.distance * distance_km / max(distance_km.max(), 1e-9)
+        for one, other, amount in self.pairs:
+            pair = [names.index(one), names.index(other)]
+            cost[pair, pair[::-1]] = amount
+        return Preferences(cost, np.array([self.reluctance.get(name, 0.0) for name in names]))
+
+
+class Control(Section):
+    """Real-time control. The report is about the first of `methods`, and compares the others."""
+
+    slice: Span = _MINUTE / 4
+    methods: Annotated[tuple[Method, ...], Field(min_length=1)] = ("spread", "paper", "naive")
+    rating_share: Annotated[float, Field(gt=0, le=1)] = 1.0
+    synthetic_swings: bool = True
+    verify_ac: bool = False
+    power_factor: Annotated[float, Field(ge=0.5, le=1)] = 0.95
+
+
+class MicrogridsScenario(Scenario):
+    """`start` and `end` lie in one day; by default they are 11:00 and 13:00 of the last."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    kind: Literal["microgrids"] = "microgrids"
+    grid: GridSource = GridSource(name="town")
+    data: Source = Source(synthetic_days=35)
+    step: Span = 5 * _MINUTE
+    timezone: str | None = None
+    start: Instant | None = None
+    end: Instant | None = None
+    homes: PositiveInt | dict[str, PositiveInt] | None = None
+    pv_share: Share = 0.5
+    equipment: Equipment = Equipment()
+    tariff: Tariff = Flat(buy_per_kwh=0.3, sell_per_kwh=0.05)
+    plan: Planning = Planning()
+    control: Control = Control()
+    trading: Trading = Trading()
+
+
+@dataclass(frozen=True)
+class Inputs:
+    lines: Lines
+    district: District
+    preferences: Preferences | None
+    prices: History | None
+    slots: pd.DatetimeIndex
+    notes: list[str]
+
+
+def ingest(scenario: MicrogridsScenario) -> Inputs:
+    """Read the grid and the homes, and refuse whatever a later stage would."""
+    control, slot, step = scenario.control, pd.Timedelta(scenario.plan.slot), scenario.step
+    if control.slice > _MINUTE or slot % control.slice or DAY % slot or slot > 60 * _MINUTE:
+        raise InputError(
+            "control.slice must be 1s to 60s and divide plan.slot, which must divide a day and be "
+            "1h at most"
+        )
+    if max(slot, step) % min(slot, step):
+        raise InputError("one of step and plan.slot must be a multiple of the other")
+    grid = scenario.grid.load()
+    pool, notes = load_homes(scenario.data, step, _SYNTHETIC_PROFILES, scenario.timezone)
+    homes = scenario.homes
+    sizes = homes if isinstance(homes, dict) else homes_at_buses(grid, homes)
+    district = District.of(grid, sizes, pool, scenario.pv_share, scenario.data.seed)
+    history = make_forecaster(scenario.plan.model).needs(pd.Timedelta(max(slot, step)), DAY)
+    slots = _slots(scenario, district, max(history, DAY))
+    slices, branches = slot // control.slice, len(grid.branches)
+    if len(slots) * slices * branches > _MOST_FLOWS:
+        raise InputError(
+            f"slices times branches may be {_MOST_FLOWS:,} at most; use longer slices or less time"
+        )
+    if "offline" in control.methods:
+        check_offline_size(len(sizes) * (1 + len(scenario.equipment.evs)) + branches, slices)
+    return Inputs(
+        Lines.of(grid, district.buses, control.rating_share),
+        district,
+        scenario.trading.preferences(grid, district),
+        spot_prices(scenario.data, scenario.tariff, max(slot, step)),
+        slots,
+        [*grid.notes, *notes],
+    )
+
+
+def _slots(
+    scenario: MicrogridsScenario, district: District, history: pd.Timedelta
+) -> pd.DatetimeIndex:
+    slot, length = pd.Timedelta(scenario.plan.slot), 120 * _MINUTE
+    start, end = (time and parse_time(time) for time in (scenario.start, scenario.end))
+    if end and not start:
+        start = max(end - length, (end - slot).normalize())
+    day = choose_days(district.meters, start and start.normalize(), None, 1, history, [])[0]
+    start = start or day + 660 * _MINUTE // slot * slot
+    end = end or min(start + length // slot * slot, day + DAY)
+    if not start < end <= day + DAY or (start - day) % slot or (end - day) % slot:
+        raise InputError(
+            f"start and end must be in order, within one day, and on the edges of the plan's "
+            f"{format_duration(slot)} slots, unlike {start.isoformat()} and {end.isoformat()}"
+        )
+    return pd.date_range(start, end, freq=slot, inclusive="left")
+
+
+def plan(scenario: MicrogridsScenario, inputs: Inputs) -> list[Slot]:
+    settings, midnight = scenario.plan, inputs.slots[0].normalize()
+    slot = pd.Timedelta(settings.slot)
+    day = inputs.district.day_ahead(
+        midnight, slot, scenario.tariff, settings.model, settings.pv_quantile, inputs.prices
+    )
+    slots = plan_day(scenario.equipment, inputs.district.homes, day)
+    return [slots[(start - midnight) // slot] for start in inputs.slots]
+
+
+def realise(
+    scenario: MicrogridsScenario, inputs: Inputs, slots: list[Slot]
+) -> tuple[dict[str, Outcome], ACState | None]:
+    control, district = scenario.control, inputs.district
+    length, step = pd.Timedelta(scenario.plan.slot), pd.Timedelta(control.slice)
+    count = length // step
+    load_kw, pv_kw = district.actual(inputs.slots[0], len(slots) * length, step)
+    if control.synthetic_swings:
+        load_swings, pv_swings = district.swings(len(load_kw), step, scenario.data.seed)
+        load_kw, pv_kw = shaped(load_kw, load_swings, count), shaped(pv_kw, pv_swings, count)
+    parts = list(
+        zip(slots, np.split(load_kw, len(slots)), np.split(pv_kw, len(slots)), strict=True)
+    )
+    outcomes: dict[str, Outcome] = {
+        method: Outcome.joined(
+            [
+                balance(slot, inputs.lines, load, pv, method, inputs.preferences)
+                for slot, load, pv in progress(parts, method)
+            ]
+        )
+        for method in control.methods
+    }
+    if not control.verify_ac:
+        return outcomes, None
+    flow = ACFlow(inputs.lines.grid, district.buses)
+    drawn_kw = outcomes[control.methods[0]].drawn_kw
+    return outcomes, flow(drawn_kw, reactive_kvar(load_kw, control.power_factor))
+
+
+def report(
+    scenario: MicrogridsScenario, inputs: Inputs, outcomes: dict[str, Outcome], ac: ACState | None
+) -> Report:
+    control, district, start = scenario.control, inputs.district, inputs.slots[0]
+    main, end = outcomes[control.methods[0]], inputs.slots[-1] + scenario.plan.slot
+    page = Report(
+        scenario.title or "Real-time balancing between microgrids",
+        f"{len(district.homes)} microgrids with {district.homes.sum():,} homes, from "
+        f"{start:%Y-%m-%d %H:%M} to {end:%H:%M} in slices of {format_duration(control.slice)}. "
+        f"Planned at midnight on the {scenario.plan.pv_quantile:.0%} quantile of PV.",
+        district.meters.synthetic,
+        {"start": start, "end": end, "synthetic_swings": control.synthetic_swings},
+    )
+    if control.synthetic_swings and not district.meters.synthetic:
+        page.warning("Each slot's energy is metered, but the swings within it are synthetic.")
+    add_exchange(page, pd.date_range(start, end, freq=control.slice, inclusive="left"), outcomes)
+    add_lines(page, main, ac)
+    add_microgrids(page, main, district.meters.names, district.homes)
+    add_notes(page, inputs.notes)
+    return page
+
+
+def run(scenario: MicrogridsScenario, stage: Stage) -> Report:
+    inputs = stage(ingest, scenario)
+    slots = stage(plan, scenario, inputs)
+    outcomes, ac = stage(realise, scenario, inputs, slots)
+    return stage(report, scenario, inputs, outcomes, ac)
+
+
+STUDY = Study(MicrogridsScenario, run, check=ingest)

@@ -1,0 +1,147 @@
+"""A peer-to-peer market between prosumers on a grid, with an operator who keeps it safe."""
+
+from dataclasses import dataclass
+from itertools import cycle
+from typing import Literal
+
+import pandas as pd
+from pydantic import Field
+
+from coordination.grid.model import Grid
+from coordination.homes import DAY, Homes
+from coordination.market.consensus import Stopping
+from coordination.market.members import Member, check_members
+from coordination.market.operator import Security
+from coordination.market.session import MarketResult, run_market
+from dispatch.parameters import NonNegative
+from dispatch.tariffs import Flat, Tariff
+from feeders.clock import format_duration, parse_time
+from feeders.errors import InputError
+from feeders.track import Floats
+from pipelines.grids import GridSource, spot_prices
+from pipelines.neighbourhood import choose_days, load_homes
+from pipelines.reports.builder import Report
+from pipelines.reports.forecasts import add_notes
+from pipelines.reports.peer_market import add_outcome, add_security, add_trading
+from pipelines.sources import Source
+from pipelines.study import Instant, Scenario, Span, Stage, Study
+from pipelines.terminal import progress
+
+_MOST_FLOWS = 10_000_000
+
+
+class Prosumer(Member):
+    """A member, and where its load and PV come from."""
+
+    home: str | None = Field(None, description="A site in the data; by default the next in turn.")
+    pv_scale: NonNegative = Field(1.0, description="Multiplies that home's PV.")
+
+
+class PeerMarketScenario(Scenario):
+    """By default the market runs for the last whole day, with a member at each loaded bus."""
+
+    kind: Literal["peer-market"] = "peer-market"
+    grid: GridSource = GridSource(name="village")
+    data: Source = Source(synthetic_days=2)
+    step: Span = pd.Timedelta(minutes=1)
+    timezone: str | None = None
+    start: Instant | None = None
+    end: Instant | None = None
+    members: tuple[Prosumer, ...] = ()
+    tariff: Tariff = Flat(buy_per_kwh=0.3, sell_per_kwh=0.05)
+    operator: Security = Security()
+    stopping: Stopping = Stopping()
+    compare_with_central: bool = False
+
+
+@dataclass(frozen=True)
+class Inputs:
+    grid: Grid
+    members: tuple[Prosumer, ...]
+    load_kw: pd.DataFrame
+    pv_kw: pd.DataFrame
+    price_per_mwh: Floats | None
+    homes: Homes
+    notes: list[str]
+
+
+def ingest(scenario: PeerMarketScenario) -> Inputs:
+    """Read the grid and the homes, and refuse whatever a later stage would."""
+    grid = scenario.grid.load()
+    loaded = grid.buses.index[grid.buses["load_kw"] > 0]
+    members = scenario.members or tuple(Prosumer(name=f"bus {bus}", bus=bus) for bus in loaded)
+    check_members(members)
+    grid.positions(member.bus for member in members)
+    homes, notes = load_homes(scenario.data, scenario.step, len(members), scenario.timezone)
+    taken = {member.home for member in members}
+    in_turn = cycle([name for name in homes.names if name not in taken] or homes.names)
+    sites = [member.home or next(in_turn) for member in members]
+    if len(set(sites)) < len(sites):
+        notes = [*notes, f"{len(sites)} members share the readings of {len(set(sites))} homes"]
+    homes = homes.select(sites, [member.name for member in members])
+    times = _times(scenario, homes)
+    if len(times) * len(grid.branches) > _MOST_FLOWS:
+        raise InputError(
+            f"intervals times branches may be {_MOST_FLOWS:,} at most; use a longer step"
+        )
+    load_kw, pv_kw = (pd.DataFrame(each.T, times, homes.names) for each in homes.measured(times))
+    spot = None
+    if prices := spot_prices(scenario.data, scenario.tariff, scenario.step):
+        if (gaps := (spot := prices.target.reindex(times)).isna()).any():
+            raise InputError(f"there is no spot price at {gaps.idxmax().isoformat()}")
+        spot = spot.to_numpy()
+    pv_kw *= [member.pv_scale for member in members]
+    return Inputs(grid, members, load_kw, pv_kw, spot, homes, [*grid.notes, *notes])
+
+
+def _times(scenario: PeerMarketScenario, homes: Homes) -> pd.DatetimeIndex:
+    start, end = (time and parse_time(time) for time in (scenario.start, scenario.end))
+    if not start:
+        start = end - DAY if end else choose_days(homes, None, None, 1, pd.Timedelta(0), [])[0]
+    end, step = end or start + DAY, homes.step
+    if not 2 * step <= end - start <= 366 * DAY or (start - start.normalize()) % step:
+        raise InputError(
+            f"the market must start on the edge of a {format_duration(step)} step, and last from "
+            "two steps to a year"
+        )
+    return pd.date_range(start, end, freq=step, inclusive="left", name="time", unit="ns")
+
+
+def trade(scenario: PeerMarketScenario, inputs: Inputs) -> MarketResult:
+    return run_market(
+        inputs.grid,
+        inputs.members,
+        inputs.load_kw,
+        inputs.pv_kw,
+        scenario.tariff,
+        price_per_mwh=inputs.price_per_mwh,
+        timezone=inputs.homes.place.timezone,
+        security=scenario.operator,
+        stopping=scenario.stopping,
+        compare=scenario.compare_with_central,
+        progress=progress,
+    )
+
+
+def report(scenario: PeerMarketScenario, inputs: Inputs, result: MarketResult) -> Report:
+    start, end = inputs.load_kw.index[0], inputs.load_kw.index[-1] + scenario.step
+    page = Report(
+        scenario.title or "A peer-to-peer market",
+        f"{len(inputs.members)} members on {len(inputs.grid.buses)} buses, cleared every "
+        f"{format_duration(scenario.step)} from {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}.",
+        inputs.homes.synthetic,
+        {"start": start, "end": end},
+    )
+    add_outcome(page, result, scenario.operator)
+    add_security(page, result, inputs.grid, scenario.operator)
+    add_trading(page, result)
+    add_notes(page, inputs.notes)
+    return page
+
+
+def run(scenario: PeerMarketScenario, stage: Stage) -> Report:
+    inputs = stage(ingest, scenario)
+    return stage(report, scenario, inputs, stage(trade, scenario, inputs))
+
+
+STUDY = Study(PeerMarketScenario, run, check=ingest)
