@@ -1,0 +1,17 @@
+from .community.commitment import Commitment as Commitment
+from .community.day_ahead import plan_day_ahead as plan_day_ahead
+from .community.model import Community as Community
+from .community.model import Reserve as Reserve
+from .community.model import Tomorrow as Tomorrow
+from .community.real_time import real_time_step as real_time_step
+from .community.tracking import track as track
+from .feeder.day import FeederDay as FeederDay
+from .feeder.dispatching import dispatch_feeder as dispatch_feeder
+from .feeder.model import Feeder as Feeder
+from .feeder.model import Heating as Heating
+from .feeder.tree import CongestionPoint as CongestionPoint
+from .feeder.tree import Tree as Tree
+from .feeder.tree import ieee_european_lv as ieee_european_lv
+from .homes import Homes as Homes
+from .predictions import Forecasts as Forecasts
+from .predictions import Predictor as Predictor

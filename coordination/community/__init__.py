@@ -1,0 +1,1 @@
+"""Two-stage coordination of home batteries: day-ahead consensus, then real-time tracking."""

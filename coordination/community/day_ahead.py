@@ -1,0 +1,92 @@
+"""The day-ahead stage: the coordinated plan, and the three references beside it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from coordination.community.central import plan_centrally
+from coordination.community.consensus import negotiate
+from coordination.community.households import Households
+from coordination.community.model import Tomorrow
+from dispatch.steering import Steered
+from feeders.errors import InputError
+from forecasting.history import Floats
+
+PLANNERS = ("uncontrolled", "uncoordinated", "coordinated", "central")
+
+
+@dataclass(frozen=True, eq=False)
+class DayAheadPlan:
+    """Every home's schedule, by one planner.
+
+    Attributes:
+        path_kw2h: the coordinator's objective at the start, and after each round.
+        bound: for the central planner, a cost that no plan can beat.
+    """
+
+    tomorrow: Tomorrow
+    planner: str
+    schedules: Steered
+    path_kw2h: tuple[float, ...] = ()
+    converged: bool = True
+    bound: float | None = None
+
+    @property
+    def total_kw(self) -> pd.Series:
+        """The flow at the point of common coupling."""
+        return pd.Series(self.schedules.meter_kw.sum(axis=0), self.tomorrow.times)
+
+    @property
+    def squared_flow_kw2h(self) -> float:
+        """The coordinator's objective, (9)."""
+        return float((self.total_kw**2).sum() * self.tomorrow.hours)
+
+    @property
+    def bills(self) -> Floats:
+        return self.tomorrow.bills(self.schedules.meter_kw, self.schedules.store_kw)
+
+    @property
+    def cost(self) -> float:
+        """What the coordinated and central planners both minimise."""
+        weight = self.tomorrow.community.smoothing_weight
+        return float(self.bills.sum()) + weight * self.squared_flow_kw2h
+
+    def to_frame(self) -> pd.DataFrame:
+        """Columns time, home, meter_kw, battery_kw, curtailed_kw and energy_kwh."""
+        times, homes = self.tomorrow.times, self.tomorrow.community.homes
+        names = "meter_kw", "battery_kw", "curtailed_kw", "energy_kwh"
+        values = {name: part.ravel() for name, part in zip(names, self.schedules, strict=True)}
+        index = pd.MultiIndex.from_product([homes, times], names=["home", "time"])
+        return pd.DataFrame(values, index).swaplevel().reset_index()
+
+
+def plan_day_ahead(tomorrow: Tomorrow, planner: str = "coordinated") -> DayAheadPlan:
+    """Plan the day.
+
+    Args:
+        planner: `coordinated` is the consensus by ADMM. Under `uncontrolled` batteries stand idle,
+            under `uncoordinated` each home minimises its own bill, and under `central` one
+            programme commands every home.
+    """
+    if planner not in PLANNERS:
+        raise InputError(f"there is no planner {planner!r}; choose from {', '.join(PLANNERS)}")
+    if planner == "uncontrolled":
+        idle = np.zeros_like(tomorrow.net_kw)
+        return DayAheadPlan(
+            tomorrow,
+            planner,
+            Steered(tomorrow.net_kw, idle, idle, idle + tomorrow.start_kwh[:, None]),
+        )
+    if planner == "central":
+        schedules, bound = plan_centrally(tomorrow)
+        return DayAheadPlan(tomorrow, planner, schedules, bound=bound)
+    homes = Households(tomorrow)
+    if planner == "uncoordinated":
+        return DayAheadPlan(tomorrow, planner, homes.alone)
+    agreed = negotiate(homes.answer, homes.alone.meter_kw, tomorrow.community.smoothing_weight)
+    span_hours = tomorrow.hours * len(tomorrow.times)
+    path_kw2h = tuple(square * span_hours for square in agreed.mean_squares_kw2)
+    return DayAheadPlan(tomorrow, planner, homes.plans, path_kw2h, agreed.converged)

@@ -1,0 +1,214 @@
+"""A community: its homes' batteries, their tariff, and how far each will go for the others."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, TypeVar
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+from scipy.special import ndtri
+
+from coordination.predictions import Prediction
+from dispatch.devices import Battery
+from dispatch.parameters import Parameters, Positive
+from dispatch.physics import StorePhysics
+from dispatch.steering import fleet_of
+from dispatch.tariffs import Flat, Period, TimeOfUse
+from feeders.clock import MARKET_TZ
+from feeders.errors import InputError
+from feeders.track import show_names
+from forecasting.history import Floats
+from forecasting.place import Place
+
+Billing = Literal["S1", "S2", "S3"]
+T = TypeVar("T")
+
+DEFAULT_BATTERY = Battery(power_kw=2.0, capacity_kwh=6.0)
+DAY_AND_NIGHT = TimeOfUse(
+    buy_per_kwh=0.22,
+    buy_periods=(Period(start="07:00", end="22:00", price_per_kwh=0.36),),
+    sell_per_kwh=0.06,
+)
+
+
+class Reserve(Parameters):
+    """Storage that the day-ahead plan leaves free, at both ends, for real time.
+
+    Attributes:
+        coverage: the forecast interval whose half-width is held back; 0 holds back nothing.
+        hours: for how long an error of that size can be absorbed.
+    """
+
+    coverage: float = Field(0.0, ge=0, lt=1)
+    hours: Positive = 2.0
+
+    def energy_kwh(self, spread_kw: Floats) -> Floats:
+        return np.asarray(ndtri((1 + self.coverage) / 2) * spread_kw * self.hours)
+
+
+@dataclass(frozen=True, eq=False)
+class Community:
+    """Homes behind one point of common coupling. A setting is for all homes, or by name.
+
+    Attributes:
+        battery: by name, a home that is left out has none.
+        willingness: the paper's alpha, from 0 to 1; by name, a home that is left out has 1. A home
+            lets its bill rise by this share of its size, and without limit at 1.
+        participants: those that answer the coordinator; all by default.
+        billing: S1 has no curtailment, S2 allows it, and S3 also pays nothing for exports.
+        smoothing_weight: dollars for each kW^2 h at the point of common coupling.
+        soc_band: how far real time may take a battery from its plan, as a share of its capacity.
+    """
+
+    homes: Sequence[str]
+    battery: Battery | Mapping[str, Battery] = DEFAULT_BATTERY
+    willingness: float | Mapping[str, float] = 1.0
+    participants: Sequence[str] | None = None
+    billing: Billing = "S2"
+    tariff: Flat | TimeOfUse = DAY_AND_NIGHT
+    timezone: str | None = None
+    smoothing_weight: float = 1.0
+    soc_band: float = 0.3
+    reserve: Reserve = Reserve()  # noqa: RUF009 (frozen)
+
+    def __post_init__(self) -> None:
+        if not self.homes or len(known := set(self.homes)) < len(self.homes):
+            raise InputError("a community needs at least one home, each with its own name")
+        for what in ("battery", "willingness", "participants"):
+            named = getattr(self, what)
+            if isinstance(named, Mapping | Sequence) and (unknown := sorted({*named} - known)):
+                raise InputError(f"{what}: the community has no home {show_names(unknown)}")
+        if self.billing not in ("S1", "S2", "S3"):
+            raise InputError(f"billing is S1, S2 or S3, not {self.billing!r}")
+        if not (((self.alpha >= 0) & (self.alpha <= 1)).all() and 0 <= self.soc_band <= 1):
+            raise InputError("willingness and soc_band lie between 0 and 1")
+        Place(self.timezone)
+        if not 0 < self.smoothing_weight < np.inf:
+            raise InputError("smoothing_weight must be positive")
+        if not isinstance(self.tariff, Flat | TimeOfUse) or self.tariff.demand_charge:
+            raise InputError("a community's tariff is flat or time-of-use, with no demand charge")
+        for battery in filter(None, self.batteries):
+            battery.require_linear()
+            if battery.initial_soc < battery.reserve_soc:
+                raise InputError("a day ends at initial_soc, so it cannot be below reserve_soc")
+
+    @cached_property
+    def batteries(self) -> list[Battery | None]:
+        return self._each(self.battery, None)
+
+    @cached_property
+    def fleet(self) -> StorePhysics:
+        return fleet_of([battery.physics if battery else None for battery in self.batteries])
+
+    @cached_property
+    def initial_kwh(self) -> Floats:
+        return np.array([battery.initial_kwh if battery else 0.0 for battery in self.batteries])
+
+    @cached_property
+    def alpha(self) -> Floats:
+        return np.array(self._each(self.willingness, 1.0), float)
+
+    @cached_property
+    def participates(self) -> np.ndarray:
+        return np.isin(self.homes, self.homes if self.participants is None else self.participants)
+
+    @property
+    def curtails(self) -> bool:
+        return self.billing != "S1"
+
+    def prices(self, times: pd.DatetimeIndex) -> tuple[Floats, Floats]:
+        """What a kWh costs to buy and earns when sold."""
+        local = times.tz_convert(self.timezone or MARKET_TZ)
+        rates = self.tariff.rates(local, times[1] - times[0])
+        buy, sell = rates.buy(0.0), rates.sell(0.0) * (self.billing != "S3")
+        if (dearer := sell > buy).any():
+            raise InputError(
+                f"at {local[dearer.argmax()]:%H:%M} exports earn more than imports cost; "
+                "the day-ahead consensus needs a tariff on which they do not"
+            )
+        return buy, sell
+
+    def _each(self, setting: T | Mapping[str, T], otherwise: T) -> list[T]:
+        if isinstance(setting, Mapping):
+            return [setting.get(home, otherwise) for home in self.homes]
+        return [setting] * len(self.homes)
+
+
+@dataclass(frozen=True, eq=False)
+class Tomorrow:
+    """What the homes plan on, one row a home. The coordinator sees none of it."""
+
+    community: Community
+    times: pd.DatetimeIndex
+    load_kw: Floats
+    pv_kw: Floats
+    buy_per_kwh: Floats
+    sell_per_kwh: Floats
+    start_kwh: Floats
+    lowest_kwh: Floats
+    highest_kwh: Floats
+
+    @classmethod
+    def of(
+        cls,
+        community: Community,
+        times: pd.DatetimeIndex,
+        prediction: Prediction,
+        start_kwh: Floats | None = None,
+    ) -> Tomorrow:
+        """Batteries start at `start_kwh`, or else `initial_soc`, and end at `initial_soc`: (5)."""
+        shape, fleet = (len(community.homes), len(times)), community.fleet
+        if len(times) < 2 or any(
+            np.shape(x) != shape or not np.isfinite(x).all() for x in prediction
+        ):
+            raise InputError(
+                f"a prediction needs {shape[0]} homes by {shape[1]} steps, with no gap"
+            )
+        buy, sell = community.prices(times)
+        end_kwh = community.initial_kwh
+        start_kwh = (
+            end_kwh if start_kwh is None else start_kwh.clip(fleet.reserve_kwh, fleet.capacity_kwh)
+        )
+        # Real time cannot use more than its band, and standing still must stay possible.
+        band_kwh = community.soc_band * fleet.capacity_kwh[:, None]
+        held_kwh = np.minimum(community.reserve.energy_kwh(prediction.spread_kw), band_kwh)
+        lowest = np.minimum(
+            fleet.reserve_kwh[:, None] + held_kwh, np.minimum(start_kwh, end_kwh)[:, None]
+        )
+        highest = np.maximum(
+            fleet.capacity_kwh[:, None] - held_kwh, np.maximum(start_kwh, end_kwh)[:, None]
+        )
+        lowest[:, -1] = highest[:, -1] = end_kwh
+        return cls(community, times, *prediction[:2], buy, sell, start_kwh, lowest, highest)
+
+    @property
+    def hours(self) -> float:
+        return float((self.times[1] - self.times[0]) / pd.Timedelta(hours=1))
+
+    @cached_property
+    def net_kw(self) -> Floats:
+        return self.load_kw - self.pv_kw
+
+    @cached_property
+    def curtailable_kw(self) -> Floats:
+        return self.pv_kw * self.community.curtails
+
+    @property
+    def held_back_share(self) -> float:
+        """The mean share of the usable capacity that plans may not use."""
+        fleet = self.community.fleet
+        usable_kwh = (fleet.capacity_kwh - fleet.reserve_kwh).sum()
+        free_kwh = (self.highest_kwh - self.lowest_kwh)[:, :-1].sum(axis=0).mean()
+        return float(1 - free_kwh / usable_kwh) if usable_kwh else 0.0
+
+    def bills(
+        self, meter_kw: Floats, battery_kw: Floats, rows: np.ndarray | slice = slice(None)
+    ) -> Floats:
+        """Each home's charges for energy, (11), with its battery's wear."""
+        charges = meter_kw * np.where(meter_kw > 0, self.buy_per_kwh, self.sell_per_kwh)
+        wear = self.community.fleet.wear_cost_per_kwh[rows] * np.maximum(-battery_kw, 0).sum(axis=1)
+        return np.asarray((charges.sum(axis=1) + wear) * self.hours)

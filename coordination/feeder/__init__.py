@@ -1,0 +1,1 @@
+"""Feeder dispatch: homes under nested congestion limits follow a target at least loss."""

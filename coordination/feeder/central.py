@@ -1,0 +1,168 @@
+"""Central dispatch on HiGHS: with perfect information (PICO), or on a receding horizon (RHCO)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coordination.feeder.day import Orders, Window
+from coordination.feeder.model import Feeder
+from dispatch.devices import PV
+from dispatch.solver import Linear, Problem, Solution, SolveError
+from forecasting.history import Floats
+
+_VIOLATION_COST = 1e4  # per kWh, against 1 for a kWh lost, so that violations come first
+_FORECAST_VIOLATION_COST = 1e2  # a violation that is only predicted may never happen
+_CABLE_PREFERENCE = 1.01  # between equal violations, miss the target and spare the cable
+_CYCLING_COST = 1.001  # between equal losses, curtail and spare the battery
+_MARGINS, _MARGIN_COST = (1.0, 0.5), 1e-3  # shares of the tolerance, and a tie-breaking cost
+_GAP = 0.01
+_SOME_KW = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class CentralPlan:
+    """One row a store or home. `optimal` is false if time ran out before the gap closed to 1%."""
+
+    store_kw: Floats
+    pv_kw: Floats
+    optimal: bool
+
+    def orders(self, step: int) -> Orders:
+        return Orders(self.store_kw[:, step], self.pv_kw[:, step])
+
+
+def plan_centrally(
+    feeder: Feeder, window: Window, energy_kwh: Floats, firm_steps: int, time_limit_s: float
+) -> CentralPlan:
+    """The plan of least violation and, among those, of least loss: (17) and (21).
+
+    Only the first `firm_steps` will be carried out, so only they get the switches that keep a
+    roof whole and a battery to one direction. The problem without switches goes first, since its
+    answer usually needs none. If time runs out with nothing better, that answer is rounded.
+    """
+    programme = _Programme(feeder, window, energy_kwh, firm_steps)
+    relaxed = programme.solve(np.inf)
+    rounded = programme.plan(relaxed)
+    if not programme.add_switches(relaxed):
+        return rounded
+    try:
+        return programme.plan(programme.solve(time_limit_s, _GAP))
+    except SolveError:
+        return CentralPlan(rounded.store_kw, rounded.pv_kw, optimal=False)
+
+
+class _Programme(Problem):
+    def __init__(self, feeder: Feeder, window: Window, energy_kwh: Floats, firm_steps: int) -> None:
+        super().__init__()
+        self._feeder, self._window, self._firm = feeder, window, slice(firm_steps)
+        self._pairs: list[tuple[Linear, Linear]] | None = []
+        hours, zones = np.full(window.load_kw.shape[1], window.hours), feeder.tree.zones
+        self._powers = self._add_stores(hours, energy_kwh)
+        self._roofs = {zone: _Roofs(self, window.pv_kw[zones == zone]) for zone in np.unique(zones)}
+        for roofs in self._roofs.values():
+            self.minimise((roofs.sun_kw.sum(axis=0) - roofs.output_kw) * hours)
+        cost = np.full(len(hours), _FORECAST_VIOLATION_COST)
+        cost[self._firm] = _VIOLATION_COST
+        self._penalties = Linear.of(0.0)
+        flows = self._flows()
+        self._prefer_target(flows[0][firm_steps:], slice(firm_steps, None))
+        for node, flow_kw in enumerate(flows):
+            over, under = self.variables(len(hours)), self.variables(len(hours))
+            self.between(flow_kw - over + under, window.lowest_kw[node], window.highest_kw[node])
+            self._penalties += (over + under) * (cost * hours * (_CABLE_PREFERENCE if node else 1))
+        self.minimise(self._penalties)
+
+    def exclusive(self, one: Linear, other: Linear, tempted: ArrayLike = False) -> None:
+        """Held back until `add_switches`."""
+        if self._pairs is None:
+            super().exclusive(one, other, tempted)
+        else:
+            self._pairs.append((one[self._firm], other[self._firm]))
+
+    def add_switches(self, relaxed: Solution) -> bool:
+        """Add the firm steps' switches, unless the relaxed solution keeps their rules already."""
+        pairs, self._pairs = self._pairs or [], None
+        burning = any((np.minimum(relaxed[a], relaxed[b]) > _SOME_KW).any() for a, b in pairs)
+        roofs = list(self._roofs.values()) if self._feeder.curtailment == "on-off" else []
+        if not (burning or any(one.is_partial(relaxed, self._firm) for one in roofs)):
+            return False
+        if not burning:  # so that the gap is a share of the loss, and not of an unavoidable penalty
+            self.minimise(Linear.of(-relaxed[self._penalties].sum()))
+        for pair in pairs:
+            self.exclusive(*pair, burning)
+        for one in roofs:
+            one.add_switches(self, self._firm)
+        return True
+
+    def plan(self, solution: Solution) -> CentralPlan:
+        pv_kw, on_off = np.empty_like(self._window.pv_kw), self._feeder.curtailment == "on-off"
+        for zone, roofs in self._roofs.items():
+            pv_kw[self._feeder.tree.zones == zone] = roofs.by_home(solution, on_off)
+        store_kw = np.array([solution[power] for power in self._powers])
+        return CentralPlan(store_kw.reshape(-1, pv_kw.shape[1]), pv_kw, solution.optimal)
+
+    def _add_stores(self, hours: Floats, energy_kwh: Floats) -> list[Linear]:
+        """Each store's electric power, in the order of `Feeder.stores`."""
+        powers, energies = [], iter(energy_kwh)
+        for battery in self._feeder.batteries.values():
+            physics, flows = battery.physics, battery.add_to(self, hours, next(energies))
+            loss_kw = flows.charge_kw * (1 - physics.charge_efficiency)
+            loss_kw += flows.discharge_kw * (1 / physics.discharge_efficiency - 1)
+            self.minimise(loss_kw * (hours * _CYCLING_COST))
+            powers.append(flows.power_kw)
+        for heating in self._feeder.heating.values():
+            cop, drawn_kw = heating.pump.cop, heating.pump.add_to(self, len(hours))
+            stored = heating.store.add_to(self, hours, next(energies) * cop)
+            self.equal(drawn_kw * cop, stored.power_kw + heating.heat_kw)
+            powers.append(drawn_kw - heating.steady_kw)
+        return powers
+
+    def _prefer_target(self, flow_kw: Linear, later: slice) -> None:
+        """Between equal losses, keep the predicted steps near the target. Their wider tolerance
+        will have shrunk when they come, and the margin absorbs forecast errors."""
+        target_kw = (self._window.lowest_kw[0, later] + self._window.highest_kw[0, later]) / 2
+        for share in _MARGINS:
+            over, under = self.variables(len(flow_kw)), self.variables(len(flow_kw))
+            width_kw = share * self._feeder.tolerance_kw
+            self.between(flow_kw - over + under, target_kw - width_kw, target_kw + width_kw)
+            self.minimise((over + under) * (_MARGIN_COST * self._window.hours))
+
+    def _flows(self) -> list[Linear]:
+        feeder, stores, paths = self._feeder, self._feeder.stores, self._feeder.tree.paths()
+        steady_kw = feeder.below[:, stores.home] @ stores.steady_kw
+        flows = [Linear.of(row) for row in feeder.below @ self._window.load_kw + steady_kw[:, None]]
+        generated = [(zone, -roofs.output_kw) for zone, roofs in self._roofs.items()]
+        stored = zip(feeder.tree.zones[stores.home], self._powers, strict=True)
+        for zone, power_kw in (*stored, *generated):
+            for node in paths[zone]:
+                flows[node] += power_kw
+        return flows
+
+
+class _Roofs:
+    """The PV of one zone, as one sum until it is given a switch for each roof."""
+
+    def __init__(self, problem: Problem, sun_kw: Floats) -> None:
+        self.sun_kw, self.output_kw = sun_kw, PV().add_to(problem, sun_kw.sum(axis=0))
+        self._switched, self._each_kw = np.zeros(sun_kw.shape, bool), Linear.of(np.empty(0))
+
+    def is_partial(self, solution: Solution, steps: slice) -> bool:
+        output_kw = solution[self.output_kw]
+        return bool(np.minimum(output_kw, self.sun_kw.sum(0) - output_kw)[steps].max() > _SOME_KW)
+
+    def add_switches(self, problem: Problem, steps: slice) -> None:
+        self._switched[:, steps] = self.sun_kw[:, steps] > 0
+        if len(when := np.nonzero(self._switched)[1]):
+            self._each_kw = PV().add_to(problem, self.sun_kw[self._switched], on_off=True)
+            problem.equal(self.output_kw[np.unique(when)], self._each_kw.sum_by(when))
+
+    def by_home(self, solution: Solution, on_off: bool) -> Floats:
+        output_kw = solution[self.output_kw]
+        if on_off:
+            share = self.sun_kw.cumsum(axis=0) - self.sun_kw / 2 < output_kw
+        else:
+            share = output_kw / np.maximum(self.sun_kw.sum(axis=0), 1e-12)
+        pv_kw: Floats = self.sun_kw * share
+        pv_kw[self._switched] = solution[self._each_kw]
+        return pv_kw
