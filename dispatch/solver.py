@@ -249,7 +249,7 @@ class Problem:
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("time_limit", max(deadline - time.monotonic(), 0.0))
         highs.setOptionValue("mip_rel_gap", gap)
-        highs.passModel(*self._model(lower, upper), integer.astype(np.int32))
+        highs.passModel(*self._model(lower, upper, integer))
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         highs.run()
@@ -263,8 +263,8 @@ class Problem:
         values[integer] = values[integer].round()
         return Solution(values, info.objective_function_value, optimal, left)
 
-    def _model(self, least: Floats, most: Floats) -> tuple[Any, ...]:
-        """The arguments of `Highs.passModel` but the last, with the matrix by column."""
+    def _model(self, least: Floats, most: Floats, integer: NDArray[np.bool_]) -> tuple[Any, ...]:
+        """The arguments of `Highs.passModel`, with the matrix by column."""
         size = len(self._lower)
         cost = np.zeros(size)
         for term in self._costs:
@@ -283,4 +283,5 @@ class Problem:
             *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), offset),
             *(cost, least, most, np.concatenate(lower), np.concatenate(upper)),
             *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+            integer.astype(np.int32),
         )

@@ -45,9 +45,9 @@ class DayResults:
 def add_hub(report: Report, days: Mapping[str, DayResults]) -> None:
     figures = {name: day.figures() for name, day in days.items()}
     report.summary |= {"sees_future": True, "current_price_known": True, "days": figures}
-    for name, day in list(figures.items())[:3]:
-        detail = f"on {dollars(day['balance_cost'])} in balance mode"
-        report.headline(f"Saving, {name}", dollars(day["saving"]), detail)
+    for name, row in list(figures.items())[:3]:
+        detail = f"on {dollars(row['balance_cost'])} in balance mode"
+        report.headline(f"Saving, {name}", dollars(row["saving"]), detail)
     report.section(
         "Cost and headroom",
         "The optimal control is given each day's actual series as its forecast, "
