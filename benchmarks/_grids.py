@@ -1,5 +1,7 @@
 """The reference grids, and the measured homes that stand on them."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
@@ -29,12 +31,12 @@ def ausgrid(start: pd.Timestamp, end: pd.Timestamp) -> Homes:
 
 
 def one_minute(month: str = "2013JUN") -> tuple[Floats, Floats]:
-    """A day of measured loads in kW and of PV per unit: a row a minute, and a column a home."""
+    """A day of measured loads in kW and of PV: a row a minute, and a column a home."""
     load, pv = (
         pd.read_csv(reference("homes", "one_minute", f"{kind}_1min_{month}.csv"), index_col=0)
         for kind in ("Loads", "PVpu")
     )
-    return load.to_numpy(float), pv.to_numpy(float)
+    return load.to_numpy(float), pv.loc[:, pv.max() > 0].to_numpy(float)
 
 
 def dc_error_mw(grid: Grid) -> float:
@@ -52,7 +54,8 @@ def dc_error_mw(grid: Grid) -> float:
     branch[:, 5], branch[:, 8:10], branch[:, 10] = 100, grid.branches[["tap", "shift_deg"]], 1
     slack = np.zeros((1, 21))
     slack[0, [0, 5, 6, 7]] = grid.market_bus, 1, 100, 1
-    net = from_ppc({"baseMVA": 100, "bus": bus, "branch": branch, "gen": slack})
+    with warnings.catch_warnings(action="ignore"):  # pandapower's own use of pandas
+        net = from_ppc({"baseMVA": 100, "bus": bus, "branch": branch, "gen": slack})
     rundcpp(net, trafo_model="pi")
     theirs_mw = [
         net[f"res_{kind}"].iloc[int(element), 0]

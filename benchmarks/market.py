@@ -23,7 +23,7 @@ BATTERY_KWH = [3, 2, 2, 1, 4, 4, 1, 1, 2, 3, 3, 3]
 
 def trade(minutes: int = 1440, penalties: bool = True, compare: bool = False) -> MarketResult:
     loads, roofs = one_minute()
-    roofs = roofs[:, (roofs.max(axis=0) > 0.5) & (roofs.max(axis=0) < 1.2)]  # the rest are faulty
+    roofs = roofs[:, :12] / roofs[:, :12].max(axis=0)
     members = [
         Member(
             name=f"bus {bus}",
@@ -35,7 +35,7 @@ def trade(minutes: int = 1440, penalties: bool = True, compare: bool = False) ->
     times = pd.date_range(parse_time("2013-06-01"), periods=minutes, freq="1min")
     load_kw, pv_kw = (
         pd.DataFrame(table[:minutes], times, [member.name for member in members])
-        for table in (loads[:, :12], roofs[:, :12] * PV_KW)
+        for table in (loads[:, :12], roofs * PV_KW)
     )
     return run_market(
         GridSource(name="village").load(),

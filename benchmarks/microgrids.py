@@ -5,6 +5,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,11 @@ from coordination.microgrids.offline import Hindsight
 from coordination.microgrids.outcome import Outcome
 from coordination.microgrids.slot import Lines, Slot
 from coordination.microgrids.trading import Preferences
+from dispatch.solver import SolveError
 from dispatch.tariffs import Period, TimeOfUse
 from feeders.clock import parse_time
 from feeders.track import Floats
-from pipelines.terminal import show_table
+from pipelines.terminal import notice, show_table
 
 SLOT = pd.Timedelta(minutes=15)
 TARIFF = TimeOfUse(
@@ -56,10 +58,13 @@ class Trial:
     def least_factor(self, limit_kw: dict[int, float]) -> float:
         """The least multiple of these branches' limits that the offline optimum can meet."""
         model = Hindsight(self.slot, self.lines, self.load_kw, self.pv_kw)
-        factor, flows_kw = model.problem.variables(1), model.add_flows()
+        factor, flow = model.problem.variables(1), self.lines.flow
+        every_flow_kw = model.add_flows() if len(limit_kw) == len(flow.ptdf) else None
         for branch, limit in limit_kw.items():
-            model.problem.at_most(flows_kw[branch] / limit, factor)
-            model.problem.at_least(flows_kw[branch] / limit, -factor)
+            shares = map(mul, model.drawn_kw, flow.ptdf[branch])
+            flow_kw = every_flow_kw[branch] if every_flow_kw else sum(shares, flow.idle_kw[branch])
+            model.problem.at_most(flow_kw / limit, factor)
+            model.problem.at_least(flow_kw / limit, -factor)
         model.problem.minimise(factor)
         return float(model.problem.solve(time_limit_s=600, gap=1e-5)[factor][0])
 
@@ -152,7 +157,11 @@ def every_line_tight(case: Case) -> Iterator[dict[str, Any]]:
     for hour, swings in _LINE_TRIALS:
         loose = case.trial(hour, 60, swings)
         peak_kw = np.maximum(loose.peaks_kw("naive"), 1.0)
-        tightest_kw = peak_kw * loose.least_factor(dict(enumerate(peak_kw)))
+        try:
+            tightest_kw = peak_kw * loose.least_factor(dict(enumerate(peak_kw)))
+        except SolveError as error:
+            notice(f"{case.name} at {hour}:00 is left out: no tightest ratings found ({error})")
+            continue
         for headroom in HEADROOMS:
             yield {"headroom": headroom, **_compared(loose, tightest_kw * (1 + headroom))}
 

@@ -36,7 +36,7 @@ def read_case(name: str, text: str, notes: list[str]) -> Grid:
             continue
         field, rest = match.groups()
         if field == "baseMVA":
-            base_mva = _number(place, rest.lstrip("= \t").split(";")[0].strip())
+            base_mva = _number(place, rest.lstrip("= \t").rstrip("; \t"))
         elif opening := re.match(r"=\s*\[(.*)", rest):
             tables[field] = _matrix(field, place, opening[1], lines)
         else:

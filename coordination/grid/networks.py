@@ -162,12 +162,11 @@ def _labels(table: pd.DataFrame, kind: str) -> pd.Series:
 def _branches(net: Any, case: dict[str, Any], name: str) -> pd.DataFrame:
     from pandapower.pypower import idx_brch as column
 
-    every, live = net._ppc["branch"].real, case["internal"]["branch_is"]
-    one_sided = [column.BR_R_ASYM, column.BR_X_ASYM, column.BR_G_ASYM, column.BR_B_ASYM]
-    if every[live][:, one_sided].any():
+    values, live = case["branch"].real, case["internal"]["branch_is"]
+    if any(key.endswith("_asym") for key in case):
         raise InputError(f"{name}: the grid model has no branch that differs by direction")
-    names = np.empty(len(every), object)
-    rating_mva, length_km = np.full(len(every), np.inf), np.full(len(every), np.nan)
+    names = np.empty(len(live), object)
+    rating_mva, length_km = np.full(len(live), np.inf), np.full(len(live), np.nan)
     for kind, (first, stop) in net._pd2ppc_lookups["branch"].items():
         table, rows = net[kind], slice(first, stop)
         if kind == "switch":  # only those with an impedance are branches
@@ -182,14 +181,16 @@ def _branches(net: Any, case: dict[str, Any], name: str) -> pd.DataFrame:
             rating_mva[rows] = table.sn_mva * table.df * table.parallel
         else:
             rating_mva[rows] = table[_RATED_MVA[kind]].to_numpy().T.ravel()
-    kept = {"r": column.BR_R, "x": column.BR_X, "g": column.BR_G, "b": column.BR_B}
+    kept = {"r": column.BR_R, "x": column.BR_X, "b": column.BR_B}
     kept |= {"tap": column.TAP, "shift_deg": column.SHIFT}
-    ends = case["branch"][:, [column.F_BUS, column.T_BUS]].real.astype(np.int64)
+    ends = values[:, [column.F_BUS, column.T_BUS]].astype(np.int64)
+    conductance = case.get("branch_g", np.zeros(len(ends))).real
     return pd.DataFrame(
         {
             "start": ends[:, 0],
             "end": ends[:, 1],
-            **{ours: every[live, theirs] for ours, theirs in kept.items()},
+            **{ours: values[:, theirs] for ours, theirs in kept.items()},
+            "g": conductance if len(conductance) == len(ends) else conductance[live],
             "rating_kva": 1000 * np.where(rating_mva == 0, np.nan, rating_mva)[live],
             "length_km": length_km[live],
         },

@@ -19,7 +19,7 @@ from feeders.track import Floats, Ints
 
 _CONSENSUS = 0.25  # beta
 _DELTA_KW = 1.0
-_RETUNE_EVERY = 40
+_RETUNE_EVERY, _RETUNE_BY = 200, 1.3
 
 
 class Stopping(Parameters):
@@ -28,7 +28,7 @@ class Stopping(Parameters):
 
     tolerance_kw: Positive = 1e-4
     tolerance_per_kwh: Positive = 1e-6
-    most_iterations: Annotated[int, Field(ge=1, le=10_000_000)] = 100_000
+    most_iterations: Annotated[int, Field(ge=1, le=10_000_000)] = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +117,7 @@ def _negotiate(
     sides, agents, half = len(own), len(slope), len(own) // 2
     total_kw, weight_kw = np.zeros(agents), np.zeros(agents)
     limit_ahead, price_ahead = np.zeros(agents), np.zeros(sides)
-    stiffness, boldness = 0.01, 2.0
+    stiffness = 0.01  # $/kWh for each kW
     for iteration in range(1, most_iterations + 1):
         total_kw[:], weight_kw[:] = 0.0, 0.0
         for side in range(sides):
@@ -150,17 +150,13 @@ def _negotiate(
         if amounts <= 1 and prices <= 1:
             return iteration, True
         if iteration % _RETUNE_EVERY == 0:
-            stiffness, boldness = _retuned(stiffness, boldness, amounts, prices)
+            stiffness = _retuned(stiffness, amounts, prices)
     return most_iterations, False
 
 
 @njit(cache=True)
-def _retuned(
-    stiffness: float, boldness: float, amounts: float, prices: float
-) -> tuple[float, float]:
-    """Speed up whichever lags, the prices or the amounts. The changes die away, so it settles."""
+def _retuned(stiffness: float, amounts: float, prices: float) -> float:
+    """Speed up whichever is further outside its tolerance: stiff agents move prices faster."""
     if amounts > 10 * prices:
-        return stiffness * boldness, boldness**0.97
-    if prices > 10 * amounts:
-        return stiffness / boldness, boldness**0.97
-    return stiffness, boldness
+        return stiffness * _RETUNE_BY
+    return stiffness / _RETUNE_BY if prices > 10 * amounts else stiffness

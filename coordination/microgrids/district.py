@@ -36,7 +36,7 @@ def homes_at_buses(grid: Grid, total: int | None = None) -> dict[str, int]:
     if total < len(load_kw):
         raise InputError(f"{len(load_kw)} microgrids need a home each, and homes is {total}")
     running = np.append(0, load_kw.cumsum()) / load_kw.sum() * (total - len(load_kw))
-    return dict(zip(load_kw.index, (1 + np.diff(running.round())).astype(int), strict=True))
+    return dict(zip(load_kw.index, map(int, 1 + np.diff(running.round())), strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +57,13 @@ class District:
         cls, grid: Grid, homes: Mapping[str, int], pool: Homes, pv_share: float, seed: int = 0
     ) -> District:
         """Each home follows one of `pool`, drawn at random, and `pv_share` of the PV is kept."""
-        sizes = np.array(list(homes.values()), np.int64)
-        if not 1 <= len(sizes) <= MOST_MICROGRIDS or sizes.sum() > MOST_HOMES:
+        total = sum(homes.values())
+        if not 1 <= len(homes) <= MOST_MICROGRIDS or total > MOST_HOMES:
             raise InputError(
                 f"a study takes 1 to {MOST_MICROGRIDS} microgrids and up to {MOST_HOMES:,} homes, "
-                f"not {len(sizes):,} and {sizes.sum():,}; set homes, or grid.scale"
+                f"not {len(homes):,} and {total:,}; set homes, or grid.scale"
             )
+        sizes = np.array(list(homes.values()), np.int64)
         chances = np.full(len(pool.names), 1 / len(pool.names))
         drawn = np.random.default_rng(seed).multinomial(sizes, chances).T
         counts = pd.DataFrame(drawn, pool.names, list(homes), float)

@@ -12,7 +12,7 @@ from coordination.microgrids.slot import Lines, Slot
 from coordination.microgrids.trading import Preferences, Trades, trade
 from feeders.track import Floats
 
-_FORECAST_WORTH_H = 120 / 3600  # the day-ahead forecast counts for this much observation
+_FORECAST_WORTH_H = 120 / 3600  # at first, the forecast counts for this much observation
 _MEMORY_H = 60 / 3600  # how long a departure from the mean is expected to last
 
 
@@ -89,9 +89,7 @@ class SpreadRule:
         low_kw = high_kw - sun_kw
 
         self._reserves.observe((load_kw - self._load.mean_kw) - (pv_kw - self._pv.mean_kw))
-        safe_low_kw, safe_high_kw, lines = self._reserves.narrowed(
-            low_kw, high_kw, demand_kw + sun_kw, left_h
-        )
+        safe_low_kw, safe_high_kw = self._reserves.narrowed(low_kw, high_kw, left_h)
 
         trades = Trades.only_market(self._slot.market_kw)
         trades += trade(self._slot.market_kw, safe_low_kw, safe_high_kw, self._preferences)
@@ -100,6 +98,7 @@ class SpreadRule:
         if repaired := self._lines.are_overloaded(level_kw):
             ranges = np.minimum(low_kw, level_kw), np.maximum(high_kw, level_kw)
             trades += self._repair(self._lines, level_kw, *ranges)
+        lines = self._reserves.limits(trades.drawn_kw, demand_kw + sun_kw, left_h)
         # A surplus is stored before it is shed, as a reserve against a late cloud.
         shed_above_kw = np.maximum(safe_low_kw, low_kw + sun_kw / 4)
         return Aim(trades, steady_kw, shed_above_kw, lines, repaired)
@@ -112,11 +111,14 @@ class _Expectation:
     """A power's mean over the rest of the slot, from its forecast and its past."""
 
     def __init__(self, forecast_kw: Floats, hours: float) -> None:
-        self.mean_kw, self._weight_h, self._hours = forecast_kw, _FORECAST_WORTH_H, hours
+        self.mean_kw = self._forecast_kw = forecast_kw
+        self._hours, self._seen_h, self._seen_kwh = hours, 0.0, np.zeros(len(forecast_kw))
 
     def ahead(self, now_kw: Floats, left_h: float) -> Floats:
         """Take in this slice's value, and give the mean of this slice and those after it."""
-        self._weight_h += self._hours
-        self.mean_kw = self.mean_kw + (now_kw - self.mean_kw) * self._hours / self._weight_h
+        self._seen_h += self._hours
+        self._seen_kwh += now_kw * self._hours
+        worth_h = _FORECAST_WORTH_H * np.exp(-self._seen_h / _FORECAST_WORTH_H)
+        self.mean_kw = (self._seen_kwh + self._forecast_kw * worth_h) / (self._seen_h + worth_h)
         lasting = np.expm1(-left_h / _MEMORY_H) / np.expm1(-self._hours / _MEMORY_H)
         return np.asarray(self.mean_kw + (now_kw - self.mean_kw) * lasting * self._hours / left_h)

@@ -20,7 +20,7 @@ def add_exchange(report: Report, times: pd.DatetimeIndex, outcomes: Mapping[str,
     (name, main), *others = figures.items()
     report.summary |= {"method": name, **main, "methods": figures}
     report.headline(
-        "Largest deviation from the plan",
+        "Largest deviation",
         f"{main['peak_deviation_kw']:,.0f} kW",
         ", ".join(f"{other} {each['peak_deviation_kw']:,.0f}" for other, each in others),
     )
@@ -62,6 +62,9 @@ def add_exchange(report: Report, times: pd.DatetimeIndex, outcomes: Mapping[str,
 def _exchange_chart(exchange: pd.DataFrame) -> go.Figure:
     figure = charts.lines(exchange[[*exchange.columns[1:], "plan"]], "kW")
     figure.update_traces(line={"color": charts.INK, "dash": "dot"}, selector={"name": "plan"})
+    figure.update_traces(
+        opacity=0.45, selector=lambda trace: trace.name not in exchange.columns[:2]
+    )
     if "paper" in exchange.columns[2:]:
         calm = exchange.drop(columns="paper").to_numpy()
         margin_kw = 0.15 * np.ptp(calm) + 1

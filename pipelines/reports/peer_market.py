@@ -112,7 +112,7 @@ def add_trading(report: Report, result: MarketResult) -> None:
         "settlement",
         "Settlement",
         accounts,
-        "Energy in kWh, then dollars owed; a credit is negative. `alone` is the retailer's bill "
+        "Energy in kWh, then dollars owed; a credit is negative. alone is the retailer's bill "
         "for the same meter readings, with no peers and no penalties.",
         dict.fromkeys(accounts.columns[1:], "z,.2f"),
     )

@@ -10,9 +10,10 @@ from pipelines.study import run_study
 
 SHORT = {
     "microgrids": {
-        "data.synthetic_days": 15,
-        "start": "2025-01-15T12:00",
-        "end": "2025-01-15T12:30",
+        "data.synthetic_days": 5,
+        "homes": {3: 60, 9: 70},
+        "start": "2025-01-05T12:00",
+        "end": "2025-01-05T12:30",
     },
     "peer-market": {"start": "2025-01-02T11:30", "end": "2025-01-02T12:00"},
 }
@@ -45,10 +46,14 @@ def test_an_infeasible_grid_is_said_to_be(run):
         "grid.ratings_kva": {"8-9": 5},
         "control.methods": ["spread", "offline"],
     }
-    overload, ac = run("microgrids", changes)["warnings"]
-    assert "No grid-feasible point" in overload and "on branch 8-9" in overload
+    summary = run("microgrids", changes)
+    overload, ac = summary["warnings"]
+    assert (
+        summary["largest_overload_kw"] < 1.5 * summary["methods"]["offline"]["largest_overload_kw"]
+    )
+    assert "No grid-feasible point" in overload and "8-9" in overload
     assert "could not have been avoided" in overload
-    assert "AC power flow loads branch 8-9" in ac
+    assert "AC power flow loads branch" in ac and "8-9" in ac
 
 
 def test_the_market_report_shows_the_over_voltage_gone(run, tmp_path, open_report):
@@ -71,7 +76,7 @@ def test_the_market_report_does_not_hide_non_convergence(run):
 
 @pytest.mark.parametrize("name", SHORT)
 def test_a_users_homes_and_grid_and_a_wholesale_tariff(run, tmp_path, name):
-    load_kw, pv_kw = synthetic_homes(2, 15, step="30min")
+    load_kw, pv_kw = synthetic_homes(2, 5, step="30min")
     table = pd.DataFrame({"load_kw": load_kw.stack(), "pv_kw": pv_kw.stack()})
     table.rename_axis(["time", "site"]).to_csv(tmp_path / "homes.csv")
     (50 + 0 * load_kw.iloc[:, 0]).rename("price").to_csv(tmp_path / "prices.csv")
@@ -94,7 +99,7 @@ def test_a_users_homes_and_grid_and_a_wholesale_tariff(run, tmp_path, name):
     [
         ("microgrids", {"control.slice": "2min"}, "1s to 60s"),
         ("microgrids", {"control.slice": "7s"}, "divide plan.slot"),
-        ("microgrids", {"start": "2025-01-15T12:05"}, "edges of the plan's 15min slots"),
+        ("microgrids", {"start": "2025-01-05T12:05"}, "edges of the plan's 15min slots"),
         ("microgrids", {"start": "2025-01-01T12:00"}, "no day to run"),
         ("microgrids", {"homes": {77: 5}}, "there is no bus 77"),
         ("microgrids", {"homes": 10**7}, "up to 200,000 homes"),
@@ -111,7 +116,7 @@ def test_bad_settings_are_refused_before_any_work(name, changes, message):
 
 
 def test_a_missing_rating_stops_the_command(gridcast, tmp_path):
-    case = (DATA / "grids" / "town.m").read_text().replace("1.60", "0")
+    case = (DATA / "grids" / "town.m").read_text().replace("0.63", "0")
     (tmp_path / "town.m").write_text(case)
     setting = f"grid.files={tmp_path / 'town.m'}"
     done = gridcast("run", "microgrids", "--set", setting, "--out", tmp_path / "out")

@@ -29,6 +29,7 @@ def net(pp):
     for bus, shift, tap in (a, 150, 2), (c, 149, 0):
         pp.create_transformer(net, top, bus, "25 MVA 110/20 kV", tap_pos=tap)
         net.trafo.loc[net.trafo.index[-1], "shift_degree"] = shift
+    pp.create_line(net, a, b, 9.0, "NA2XS2Y 1x95 RM/25 12/20 kV", in_service=False)
     for start, end, km in (a, b, 2.0), (b, c, 3.0), (a, c, 1.0):
         line = pp.create_line(net, start, end, km, "NA2XS2Y 1x95 RM/25 12/20 kV")
     pp.create_switch(net, c, line, "l", closed=False)
@@ -46,7 +47,7 @@ def test_dc_flows_equal_pandapowers(pp, net):
     grid = read_grid(net)
     buses, load_kw, _ = own_loads(grid)
     pp.rundcpp(net, numba=False)
-    theirs_mw = [*net.res_line.p_from_mw, *net.res_trafo.p_hv_mw]
+    theirs_mw = [*net.res_line.p_from_mw[1:], *net.res_trafo.p_hv_mw]
     assert DCFlow(grid, buses)(load_kw) / 1000 == pytest.approx(theirs_mw, abs=1e-9)
 
 
@@ -57,7 +58,7 @@ def test_ac_flows_equal_pandapowers(pp, net):
     pp.runpp(net, numba=False, tolerance_mva=1e-10)
     voltage_pu = state.voltage_pu[0, grid.positions(net.bus.name)]
     assert voltage_pu == pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-8)
-    percent = [*net.res_line.loading_percent, *net.res_trafo.loading_percent]
+    percent = [*net.res_line.loading_percent[1:], *net.res_trafo.loading_percent]
     assert 100 * state.current_kva[0] / grid.ratings_kva == pytest.approx(percent, abs=1e-5)
     losses_mw = net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum()
     assert state.losses_kw[0] == pytest.approx(1000 * losses_mw, abs=1e-4)
@@ -77,12 +78,12 @@ def test_a_saved_network_reads_the_same_and_builds_no_objects(pp, net, tmp_path)
 
 def test_a_networks_faults_are_named(pp, net):
     pp.create_sgen(net, net.bus.index[1], 1.0)
-    net.line.loc[0, "max_i_ka"] = np.nan
+    net.line.loc[1, "max_i_ka"] = np.nan
     grid = read_grid(net)
     assert "1 sgen" in grid.notes[0]
     assert grid.buses["load_kw"].sum() == pytest.approx(5500)
     assert len(net.sgen) == 1
-    with pytest.raises(InputError, match=r"no rating \(line 0\)"):
+    with pytest.raises(InputError, match=r"no rating \(line 1\)"):
         grid.require_ratings()
     pp.create_bus(net, 20, name="far")
     with pytest.raises(InputError, match=r"islanded.*bus far"):

@@ -13,4 +13,4 @@ def town():
 
 @pytest.fixture(scope="session")
 def lines(town):
-    return Lines.of(town, np.arange(2, 10))
+    return Lines.of(town, np.arange(2, 10), rating_share=100)

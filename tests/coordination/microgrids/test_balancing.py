@@ -7,25 +7,28 @@ import pytest
 from coordination.homes import Homes
 from coordination.microgrids import control
 from coordination.microgrids.balancing import balance
-from coordination.microgrids.day_ahead import Equipment, plan_day
+from coordination.microgrids.day_ahead import DayAhead, Equipment, plan_day
 from coordination.microgrids.district import District, homes_at_buses, shaped
 from coordination.microgrids.fleet import Fleet
 from dispatch.tariffs import Flat
 from feeders.clock import parse_time
 from feeders.errors import InputError
 
-MIDNIGHT, SLOT = parse_time("2025-01-15"), pd.Timedelta(minutes=15)
+MIDNIGHT, SLOT = parse_time("2025-01-05"), pd.Timedelta(minutes=15)
 TARIFF = Flat(buy_per_kwh=0.3, sell_per_kwh=0.05)
 
 
 @pytest.fixture(scope="module")
 def district(town):
-    return District.of(town, homes_at_buses(town), Homes.sample(5, 15, step="30min"), 0.3)
+    return District.of(town, homes_at_buses(town), Homes.sample(5, 5, step="30min"), 0.3)
 
 
 @pytest.fixture(scope="module")
 def plan(district):
-    return plan_day(Equipment(), district.homes, district.day_ahead(MIDNIGHT, SLOT, TARIFF))
+    """Planned on the metered day itself, so that each test chooses the forecast's error."""
+    times, prices = pd.date_range(MIDNIGHT, periods=96, freq=SLOT), np.full(96, 0.3)
+    day = DayAhead(times, SLOT, prices, prices / 6, *district.actual(MIDNIGHT, 96 * SLOT, SLOT))
+    return plan_day(Equipment(), district.homes, day)
 
 
 @pytest.fixture
@@ -55,21 +58,17 @@ def test_the_plan_balances_and_charges_the_evs(plan):
     assert sum(group.count for group in plan[48].stores) < len(Fleet(plan[0].stores, 8).microgrid)
 
 
-def test_the_plan_knows_nothing_of_its_day(district):
-    meters = district.meters
+def test_the_forecasts_know_nothing_of_their_day_and_a_low_quantile_has_less_sun(district):
+    meters = district.meters.select(["3"])
     later = (meters.load_kw.index >= MIDNIGHT)[:, None]
     rewritten = replace(meters, load_kw=meters.load_kw + 99 * later, pv_kw=meters.pv_kw * ~later)
-    first, second = (
-        each.day_ahead(MIDNIGHT, SLOT, TARIFF)
-        for each in (district, replace(district, meters=rewritten))
+    first, second, cautious = (
+        replace(district, meters=each).day_ahead(MIDNIGHT, SLOT, TARIFF, pv_quantile=level)
+        for each, level in ((meters, 0.5), (rewritten, 0.5), (meters, 0.1))
     )
     assert np.array_equal(first.load_kw, second.load_kw)
     assert np.array_equal(first.pv_kw, second.pv_kw)
-
-
-def test_a_low_quantile_plans_on_less_sun(district, plan):
-    cautious = district.day_ahead(MIDNIGHT, SLOT, TARIFF, pv_quantile=0.1)
-    assert (cautious.pv_kw[48] < plan[48].pv_kw).all()
+    assert cautious.pv_kw[48] < first.pv_kw[48]
 
 
 def test_slices_keep_the_metered_energy(district):
@@ -129,14 +128,14 @@ def test_a_binding_line_is_respected_where_hindsight_can(plan, lines, swinging, 
     assert best.figures()["rms_deviation_kw"] <= ours.figures()["rms_deviation_kw"] + 1e-3
 
 
-def test_a_line_too_small_gets_close_to_the_least_overload(plan, lines):
+def test_a_line_too_small_gets_the_least_overload(plan, lines):
     slot, ones = plan[80], np.ones((60, 1))
     actual, limit_kw = (ones * slot.load_kw, ones * slot.pv_kw), lines.limit_kw.copy()
     limit_kw[0] = slot.market_kw.sum() / 2
     tight = replace(lines, limit_kw=limit_kw)
     ours, paper, best = (balance(slot, tight, *actual, m) for m in ("spread", "paper", "offline"))
     assert best.overload_kw.max() == pytest.approx(limit_kw[0], rel=1e-2)
-    assert best.overload_kw.max() < ours.overload_kw.max() < 1.6 * best.overload_kw.max()
+    assert ours.overload_kw.max() == pytest.approx(best.overload_kw.max(), rel=1e-2)
     assert paper.overload_kw.max() > 3 * ours.overload_kw.max()
     assert faults(ours)[1:] == [0, 0]
 

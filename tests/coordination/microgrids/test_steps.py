@@ -120,7 +120,8 @@ def test_the_repair_solves_the_papers_programme_or_leaves_the_least_overload(lin
     drawn, sizes = rng.normal(10, 30, 8), rng.dirichlet([5] * 8)
     low, high = drawn + rng.uniform(0, 15 if seed % 2 else 200, (2, 8)) * [[-1], [1]]
     low[0] = high[0] = drawn[0]
-    tight = replace(lines, limit_kw=abs(lines.flow(drawn)) * 0.5 + 5)
+    within_reach = drawn / 2 if seed % 2 else rng.uniform(low, high)
+    tight = replace(lines, limit_kw=abs(lines.flow(within_reach)) + 1)
     preferences = some_preferences(rng, 8)
     trades = Repair(sizes, preferences)(tight, drawn, low, high)
     after, given = drawn + trades.drawn_kw, (tight, drawn, low, high, sizes, preferences.pair_cost)
