@@ -4,6 +4,7 @@ The refit writes the models. The cycle writes what it has learned by using them:
 memory and each forecaster's record of errors. Loading lays the second over the first.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -136,9 +137,11 @@ class State:
         """The policy's memory, on the newest models. Those get their records back too."""
         kept = self.learning if self.learning.get("identity") == models.identity else {}
         for key, record in kept.get("records", {}).items():
-            used, model = from_state(record), models.forecasters.get(key)
-            if model and model.layout == used.layout:
-                model.ledgers = used.ledgers
+            # Without a record that it can use, a model goes on from the one it was saved with.
+            with suppress(KeyError, TypeError, ValueError, InputError):
+                used, model = from_state(record), models.forecasters[key]
+                if model.layout == used.layout:
+                    model.ledgers = used.ledgers
         fitted_at, packed = kept.get("policy", (None, {}))
         memory: Memory = _unpacked(packed, models)
         is_new = fitted_at != models.fitted_at.isoformat()

@@ -123,7 +123,8 @@ def _add_forecasts(
         scores[name] = {key: value for key, value in score(table).items() if key != "crps"}
         figures[f"MAE of {name}, all leads"] = f"{scores[name]['mae']:,.4g} {unit}"
         figures[f"Actual {name} inside q10 to q90"] = f"{scores[name]['coverage']:.0%}"
-        report.headline(f"MAE of {name} ({unit})", f"{scores[name]['mae']:,.4g}", "all leads")
+        if len(scores) == 1:
+            report.headline(f"MAE of {name} ({unit})", f"{scores[name]['mae']:,.4g}", "all leads")
         report.section(f"Forecasts of {name}", f"By the {plant.model} model.")
         drawn = table[table["time"] - table["origin"] == _LEAD_DRAWN - STEP].set_index("time")
         if len(drawn):

@@ -9,7 +9,7 @@ from feeders.errors import InputError
 from feeders.store import Store
 from forecasting.ensemble import Ensemble
 from pipelines.live import feed
-from pipelines.live.saved import Models
+from pipelines.live.saved import Models, State
 from pipelines.live.sites import plant_of
 from pipelines.scenarios import load_scenario
 from pipelines.tuned import load_settings
@@ -110,7 +110,17 @@ def test_damaged_files_and_a_changed_scenario_are_named_and_mended(fitted):
     assert fitted.cycle(5)["notes"] == []
 
 
-def test_a_restart_repeats_the_orders_in_force_and_reckons_the_time_away(fitted, tmp_path):
+def test_a_record_of_errors_from_another_release_stops_neither_cycle_nor_refit(fitted):
+    fitted.cycle()
+    plant = plant_of(load_scenario(fitted.path), fitted.service.live)
+    state = State.load(plant, [])
+    state.learning["records"]["published price"]["withdrawn_field"] = 1
+    state.save(fitted.out)
+    assert fitted.run("refit").message.startswith("fitted on")
+    assert fitted.cycle(5)["status"] == "ok"
+
+
+def test_a_restart_repeats_the_orders_in_force_and_reckons_the_time_away(fitted):
     plan = fitted.cycle()
     while not plan["setpoint"]["battery_kw"]:
         plan = fitted.cycle(30)
