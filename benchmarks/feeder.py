@@ -32,7 +32,8 @@ def run(
     homes = homes.fitted_to(feeder.tree.all_homes)
     predictor = Predictor(homes, Forecasts(model=model))
     dates = homes.complete_days[homes.complete_days >= parse_time(first)][::4][: int(count)]
-    tables, seconds = [], {method: [] for method in METHODS}  # type: ignore[var-annotated]
+    tables = []
+    seconds: dict[str, list[float]] = {method: [] for method in METHODS}
     for date in progress(dates, "Days"):
         day = FeederDay.of(feeder, predictor, date)
         schedules = [dispatch_feeder(day, method) for method in METHODS]

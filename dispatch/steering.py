@@ -26,6 +26,7 @@ from dispatch.physics import (
     power_to_gain,
     retention,
 )
+from dispatch.solver import Integers
 from forecasting.history import Floats
 
 _NET, _SPARE, _BUY, _SELL, _WANTED, _LOWEST, _HIGHEST = range(7)
@@ -157,7 +158,7 @@ def _find_worths(
     start_kwh: float,
     table: Floats,
     own: Floats,
-    sizes: Floats,
+    sizes: Integers,
     scratch: Floats,
     limits: Floats,
 ) -> None:

@@ -89,8 +89,9 @@ class _Programme(Problem):
             return False
         if not burning:  # so that the gap is a share of the loss, and not of an unavoidable penalty
             self.minimise(Linear.of(-relaxed[self._penalties].sum()))
+        # One step's switches are few, and adding them later would throw away a search cut short.
         for pair in pairs:
-            self.exclusive(*pair, burning)
+            self.exclusive(*pair, burning or self._firm.stop == 1)
         for one in roofs:
             one.add_switches(self, self._firm)
         return True

@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
-from pydantic import model_validator
 
 from coordination.feeder.tree import Tree
 from dispatch.devices import Battery, HeatPump, HeatStore, Store
@@ -38,14 +37,6 @@ class Heating(Parameters):
     pump: HeatPump = HeatPump(power_kw=1.6, cop=3.0)
     store: HeatStore = HeatStore(power_kw=4.8, capacity_kwh=6.0)
     heat_kw: NonNegative = 1.08
-
-    @model_validator(mode="after")
-    def _keeps_warm(self) -> Self:
-        if (most_kw := self.pump.power_kw * self.pump.cop) < self.heat_kw:
-            raise InputError(
-                f"a heat pump that gives {most_kw:g} kW cannot replace a loss of {self.heat_kw:g} kW"
-            )
-        return self
 
     @property
     def steady_kw(self) -> float:
@@ -108,6 +99,12 @@ class Feeder:
             raise InputError(f"{show_names(unknown)} has a device, but is not a home of the tree")
         for store in (*self.batteries.values(), *(one.store for one in self.heating.values())):
             store.require_linear()
+        for home, one in self.heating.items():
+            if one.pump.power_kw < one.steady_kw:
+                raise InputError(
+                    f"the heat pump of {home} gives {one.pump.power_kw * one.pump.cop:g} kW, so it "
+                    f"cannot replace a loss of {one.heat_kw:g} kW"
+                )
         if self.curtailment not in ("on-off", "continuous"):
             raise InputError(f"curtailment is on-off or continuous, not {self.curtailment!r}")
         if not all(

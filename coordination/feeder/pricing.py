@@ -95,7 +95,7 @@ class ParentAgent:
         excess_kw = abs(flow_kw - flow_kw.clip(self._lowest_kw[0], self._highest_kw[0]))
         best = np.flatnonzero(excess_kw <= excess_kw.min() + 1e-9)
         self._rungs = np.arange(len(SHIFTS)).clip(best[0], best[-1])
-        return flow_kw[self._rungs]
+        return np.asarray(flow_kw[self._rungs])
 
     def award(self, rung: int, rungs: np.ndarray) -> None:
         """Pass the parent's chosen shift down, into the devices' entries of `rungs`."""

@@ -51,7 +51,7 @@ class CommunityService:
         """Plan today if it has no commitment, and from noon on plan tomorrow."""
         dates = [] if self._file(now).exists() else [now.normalize()]
         dates += [now.normalize() + DAY] if now.hour >= 12 else []
-        messages, problems = [], []
+        messages, problems = list[str](), list[str]()
         for date in dates:
             homes = self._history(date, now, problems)
             times = homes.day_from(date)
@@ -140,8 +140,8 @@ class CommunityService:
         needed = self.scenario.forecast.history_needed(homes.step)
         if len(short := load_kw.columns[load_kw.count() < needed // homes.step]):
             raise InputError(
-                f"planning {date:%Y-%m-%d} needs {format_duration(needed)} of history from the last "
-                f"{self.live.history_days} days, which {show_names(short)} lacks"
+                f"planning {date:%Y-%m-%d} needs {format_duration(needed)} of history from the "
+                f"last {self.live.history_days} days, which {show_names(short)} lacks"
             )
         recent = load_kw.loc[min(date, now) - self.live.stale_meter :]
         if len(stale := recent.columns[recent.count() == 0]):

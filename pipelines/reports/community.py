@@ -42,8 +42,8 @@ def add_day_ahead(report: Report, plans: Mapping[str, Sequence[DayAheadPlan]]) -
         "day_ahead",
         "Plans",
         table.rename_axis("planner").reset_index(),
-        "Cost is the bills plus the weighted squared flow. The central planner commands every home, "
-        "whatever its willingness.",
+        "Cost is the bills plus the weighted squared flow. The central planner commands every "
+        "home, whatever its willingness.",
     )
     flows = {
         name: pd.concat(p.total_kw for p in days[:_DAYS_DRAWN]) for name, days in plans.items()
@@ -95,7 +95,7 @@ def add_real_time(report: Report, trackings: Mapping[str, Sequence[Tracking]]) -
         "deviations",
         "Deviation from the committed flow",
         table.reset_index(),
-        "The percentage is large wherever the committed flow is near zero; the kWh are not affected.",
+        "The percentage is large wherever the committed flow is near zero; the kWh are not.",
     )
     flows = pd.DataFrame(
         {name: pd.concat(day.total_kw for day in days) for name, days in trackings.items()}
@@ -113,7 +113,7 @@ def add_reserves(report: Report, sweep: pd.DataFrame) -> None:
     table = sweep.groupby("coverage").mean()
     report.section(
         "Holding storage back",
-        "Each home keeps room for its forecast interval at this coverage, under coordinated control.",
+        "Each home keeps room for its forecast interval. Control is coordinated.",
     )
     report.table(
         "reserves",

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from coordination.feeder.dispatching import FeederSchedule
@@ -57,14 +58,17 @@ def add_day(report: Report, schedules: Sequence[FeederSchedule]) -> None:
     figure.data[-2].update(showlegend=False, mode="lines", line={"width": 0})
     report.figure("Flow at the transformer", figure)
     parts = {
-        "Energy in the batteries (kWh)": lambda one: one.energy_kwh[is_battery],
-        "Energy in the heat stores (kWh of electricity)": lambda one: one.energy_kwh[~is_battery],
-        "Curtailed PV (kW)": lambda one: day.pv_kw - one.pv_kw,
+        "Energy in the batteries": ("kWh", [one.energy_kwh[is_battery] for one in shown.values()]),
+        "Electricity held as heat": (
+            "kWh",
+            [one.energy_kwh[~is_battery] for one in shown.values()],
+        ),
+        "Curtailed PV": ("kW", [day.pv_kw - one.pv_kw for one in shown.values()]),
     }
-    for title, part in parts.items():
-        table = pd.DataFrame({name: part(one).sum(0) for name, one in shown.items()}, day.times)  # type: ignore[no-untyped-call]
+    for title, (unit, rows) in parts.items():
+        table = pd.DataFrame(np.sum(rows, axis=1).T, day.times, list(shown))
         if table.to_numpy().max() > 1e-6:
-            report.figure(title, charts.lines(table, "").update_layout(height=240))
+            report.figure(title, charts.lines(table, unit).update_layout(height=240))
     if feeder.tree.points:
         loading = {}
         for name, one in shown.items():
