@@ -171,9 +171,9 @@ def _compared(loose: Trial, limit_kw: Floats) -> dict[str, Any]:
     return {
         "binds": bool((loose.peaks_kw("spread") > limit_kw + 1e-3).any()),
         "violations": _violations(ours),
-        "overload": (ours.overload_kw / limit_kw).max(),
+        "overload_kw": ours.overload_kw.max(),
         "paper_violations": _violations(paper),
-        "paper_overload": (paper.overload_kw / limit_kw).max(),
+        "paper_overload_kw": paper.overload_kw.max(),
     }
 
 
@@ -230,9 +230,9 @@ def run(day: str = "2013-01-22") -> dict[str, Any]:
         binding=("binds", "sum"),
         failed=("violations", np.count_nonzero),
         violations=("violations", "sum"),
-        overload=("overload", "max"),
+        overload_kw=("overload_kw", "max"),
         paper_failed=("paper_violations", np.count_nonzero),
-        paper_overload=("paper_overload", "max"),
+        paper_overload_kw=("paper_overload_kw", "max"),
     )
     show_table(by_headroom, "Every line close to the least that hindsight needs")
     show_table(pd.DataFrame(low_quantile(cases[-1])), "CINELDI: planning on a low PV quantile")

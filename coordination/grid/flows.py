@@ -115,7 +115,8 @@ class ACFlow:
         sent = (voltage[self._start] * into_start.conj()).real * self._base_kva
         returned = (voltage[self._end] * into_end.conj()).real * self._base_kva
         current = np.maximum(abs(into_start), abs(into_end)) * self._base_kva
-        return ACState(abs(voltage).T, sent.T, current.T, (sent + returned).sum(axis=0), converged)
+        magnitude = np.asarray(abs(voltage), float)
+        return ACState(magnitude.T, sent.T, current.T, (sent + returned).sum(axis=0), converged)
 
     def voltage_rise(self) -> Floats:
         """All buses by `buses`: the rise in p.u. for each kW fed into the idle grid."""

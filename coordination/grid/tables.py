@@ -72,18 +72,38 @@ def _table(sheet: Sheet, header: Row, names: list[str], role: str) -> Table:
     for name, cell in zip(names, header.cells, strict=True):
         if name in (*_REQUIRED[role], *_OPTIONAL[role]) and names.count(name) > 1:
             raise InputError(f"{where}: two columns are {name}")
-        stated = re.sub(r"[^a-z\u03c9]", "", "".join(re.split(r"[(\[]", plain(cell))[1:]))
-        if stated and stated != _UNITS.get(name, stated):
-            raise InputError(f"{where}: {cell[:60]} must be in {_UNITS[name]}; convert it")
+        _check_unit(where, name, cell, "".join(re.split(r"[(\[]", cell)[1:]))
     rows: list[Row] = []
     for row in sheet.rows():
         remark = row.cells[0].startswith(("#", "%", "//"))
         if row.line > header.line and row.cells != header.cells and not remark:
             if len(rows) == MOST_BRANCHES:
                 raise InputError(f"{sheet.name}: a table may have {MOST_BRANCHES:,} rows at most")
-            rows.append(row)
+            if not rows and not any(map(_starts_with_number, row.cells)):
+                for name, cell in zip(names, row.cells, strict=False):
+                    _check_unit(f"{sheet.name}, line {row.line}", name, name, cell)
+            else:
+                rows.append(
+                    Row(row.line, [*map(_bare_number, names, row.cells), *row.cells[len(names) :]])
+                )
     table = table_of(sheet.name, names, rows)
     return Table(table.source, names, table.columns, table.lines, separator=sheet.separator)
+
+
+def _check_unit(where: str, name: str, shown: str, stated: str) -> None:
+    unit = re.sub(r"[^a-z\u03c9]", "", plain(stated))
+    if unit and unit != _UNITS.get(name, unit):
+        raise InputError(f"{where}: {shown[:60]} must be in {_UNITS[name]}; convert it")
+
+
+def _starts_with_number(cell: str) -> bool:
+    return re.match(r"\W{0,3}\d", cell) is not None
+
+
+def _bare_number(name: str, cell: str) -> str:
+    """A cell without its column's own unit, if that was typed beside the number."""
+    unit = _UNITS.get(name)
+    return cell[: -len(unit)].rstrip() if unit and cell.lower().endswith(unit) else cell
 
 
 def read_tables(
@@ -125,7 +145,7 @@ def _numbers(table: Table, role: str, decimal: str | None) -> pd.DataFrame:
     frame = pd.DataFrame(_OPTIONAL[role], [f"{table.source}, line {n}" for n in table.lines])
     read = read_numbers(table, columns, decimal)
     for name, numbers in zip(names, read, strict=True):
-        if numbers.unit and numbers.unit.lower() != _UNITS.get(name):
+        if numbers.unit:
             raise InputError(f"{table.source}: {name} cannot be in {numbers.unit}; convert it")
         if (empty := np.isnan(numbers.values)).any() and name not in ("rate_a", "length_km"):
             raise table.error(empty.argmax(), f"there is no number under {name}")

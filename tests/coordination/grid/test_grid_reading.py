@@ -75,6 +75,7 @@ def test_a_case_reads_the_same_however_it_was_saved(case, text, encoding):
         lambda text: "Our grid, as built\n\n" + text.upper() + ",,,\n# checked\n",
         lambda text: text.replace("Pd", "Pd (MW)").replace("f_bus,t_bus", "fbus, tbus"),
         lambda text: text.rstrip(),
+        lambda text: text.replace("Qd\n", "Qd\n,,MW,MVAr\n").replace("5,4", "5,4 MVA"),
     ],
 )
 def test_tables_read_the_same_however_they_were_saved(tables, change):
@@ -135,6 +136,8 @@ def test_a_faulty_case_is_refused_with_its_place(case, old, new, message):
         (BUS, "nothing", "no branch table"),
         (BUS, BUS, "both bus tables"),
         (BUS.replace("Pd", "Pd [kW]"), BRANCH, "line 1: Pd .kW. must be in mw"),
+        (BUS.replace("Qd\n", "Qd\n,,kW,\n"), BRANCH, "line 2: pd must be in mw"),
+        (BUS.replace("0.5", "0.5 kW"), BRANCH, "pd cannot be in kW"),
         (BUS.replace("Pd", "load"), BRANCH, "line 1: the bus table has no column pd"),
         (BUS.replace("0.5", ""), BRANCH, "line 3: there is no number under pd"),
         (BUS, BRANCH.replace("0.045", "abc"), "line 3: 'abc' under br_x is not a number"),
