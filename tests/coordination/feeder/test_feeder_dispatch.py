@@ -134,6 +134,11 @@ def test_an_agent_hears_only_its_own_price():
     assert list((answers[0] != answers[1]).any(axis=1)) == [True, False, False, False, False]
 
 
+def test_a_feeder_with_no_stores_is_dispatched_by_curtailment_alone():
+    day = foreseen(Feeder(TREE, tolerance_kw=2.3), 0.5, SUN, 0.0)
+    assert all(dispatch_feeder(day, method).feasible for method in METHODS[2:])
+
+
 def test_the_tolerance_widens_from_alpha_to_alpha_plus_the_extra():
     window = foreseen(Feeder(TREE), 0.5, SUN, 1.0).window(3)
     assert window.highest_kw[0] - 1 == pytest.approx(np.linspace(4, 8, 6))
