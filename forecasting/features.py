@@ -9,7 +9,7 @@ from forecasting.history import Floats
 from forecasting.issued import Issued
 from forecasting.past import Past, Positions
 from forecasting.profiles import Profiles
-from forecasting.scale import Scale, knee_of
+from forecasting.scale import Scale
 
 Columns = dict[str, Floats]
 
@@ -56,7 +56,7 @@ class Features:
 
 def features(past: Past, origins: Positions, leads: Positions) -> Features:
     """Inputs for `leads`, which is one row for all origins or one row for each."""
-    scale = Scale.of(past, past.values, origins, knee_of(past))
+    scale = Scale.of_target(past, origins)
     profiles = Profiles(past, past.values, origins, local=past.history.kind == "load")
     column = origins[:, None]
     levels = _earlier_days(profiles, scale, column, leads)

@@ -78,7 +78,7 @@ def _encoded(value: Any) -> Any:
     if isinstance(value, list):
         return [_encoded(item) for item in value]
     if isinstance(value, RipprSettings):
-        return {_TYPE: "RipprSettings", **value.model_dump()}
+        return {_TYPE: "RipprSettings", **value.model_dump(mode="json")}
     if isinstance(value, lightgbm.Booster):
         return {_TYPE: "Booster", "text": value.model_to_string()}
     if type(value) is ELMRegressor:

@@ -101,13 +101,23 @@ def _read_target(
     if all_sites and not dataset.sites:
         raise InputError("the files name no sites; if each column is one, add --series")
     parts = {site: dataset.for_site(site) for site in dataset.sites} if all_sites else {"": dataset}
-    histories = []
-    for site, part in parts.items():
-        history = history_of(
-            part, name, step, known_ahead=known_ahead or (), place=place, kind=kind
-        )
-        histories.append(replace(history, target=history.target.rename(site)) if site else history)
-    return Target(histories, next(iter(parts.values())).unit(name), dataset)
+    histories = {
+        site: history_of(part, name, step, known_ahead=known_ahead or (), place=place, kind=kind)
+        for site, part in parts.items()
+    }
+    unit = next(iter(parts.values())).unit(name)
+    return Target(_side_by_side(histories) if all_sites else [histories[""]], unit, dataset)
+
+
+def _side_by_side(histories: "dict[str, History]") -> "list[History]":
+    """Each under its site's name, and to the same origin: a meter that stopped early has a gap."""
+    import pandas as pd
+
+    end, named = max(history.origin for history in histories.values()), []
+    for site, history in histories.items():
+        times = pd.date_range(history.start, end - history.step, freq=history.step)
+        named.append(replace(history, target=history.target.reindex(times).rename(site)))
+    return named
 
 
 def place_of(dataset: "Dataset", options: "ReadOptions") -> "Place":

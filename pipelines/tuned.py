@@ -16,7 +16,7 @@ def save_settings(settings: RipprSettings, path: Path) -> None:
 
 
 def load_settings(path: Path | None) -> RipprSettings:
-    """The settings in a file, or in the folder that `gridcast tune` wrote; the defaults for None."""
+    """The settings in a file or in `gridcast tune`'s folder; the defaults for None."""
     if path is None:
         return RipprSettings()
     file = path / FILE_NAME if path.is_dir() else path

@@ -8,7 +8,7 @@ import numpy as np
 from forecasting.history import Floats
 from forecasting.past import Past, Positions
 
-_HALF_LIFE_DAYS = 365
+_HALF_LIFE_DAYS = 540
 
 
 class PointModel(Protocol):
@@ -28,5 +28,5 @@ def learner_needs(per_day: int, steps: int) -> int:
 
 
 def recency(past: Past, origins: Positions) -> Floats:
-    """A column of weights that halve with each year of age, since markets and households drift."""
+    """A column of weights that halve every 18 months, since markets and households drift."""
     return np.asarray(0.5 ** ((past.end - origins[:, None]) / past.per_day / _HALF_LIFE_DAYS))

@@ -44,7 +44,9 @@ class Linear:
 
     def fit(self, pasts: Sequence[Past]) -> None:
         self.knots = _knots(pasts[0].steps)
-        samples = [_Sample.of(past, _MOST_ORIGINS // len(pasts) + 1, self.knots) for past in pasts]
+        # On a fine step each origin costs more, and there are fewer days to cover.
+        most = _MOST_ORIGINS // len(pasts) // (2 if pasts[0].per_day > 48 else 1) + 1
+        samples = [_Sample.of(past, most, self.knots) for past in pasts]
         sizes = np.mean([np.abs(one.design[..., ::4]).mean(axis=(1, 2)) for one in samples], axis=0)
         is_input = np.char.startswith(samples[0].names, "ahead")
         self.units = np.where(is_input & (sizes > 0), 2 * sizes, 1).astype(np.float32)

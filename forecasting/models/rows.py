@@ -32,7 +32,7 @@ def training_rows(
 ) -> tuple[Floats, Floats, Floats]:
     """About `most` random rows from these leads, the corrections they called for, and weights."""
     parts = []
-    per_origin = min(_LEADS_PER_ORIGIN, len(leads))
+    per_origin = min(max(_LEADS_PER_ORIGIN, len(leads) // 14), len(leads))
     for number, past in enumerate(pasts):
         seed = leads.start + number
         origins = past.training_origins(most // per_origin // len(pasts) + 1, seed)

@@ -1,4 +1,4 @@
-"""Boosted trees with an absolute loss, which correct the linear model as it corrects the profile."""
+"""Boosted trees with an absolute loss, as a correction to the linear model."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -57,8 +57,8 @@ def add_backtests(
     _add_headlines(report, name, scores.loc[name], unit)
     report.section(
         "Forecasts",
-        f"{table['origin'].nunique():,} forecasts of the next {format_duration(horizon)}, each made "
-        "only from what was known at its origin.",
+        f"{table['origin'].nunique():,} forecasts of the next {format_duration(horizon)}, each "
+        "made only from what was known at its origin.",
     )
     recent = _end_to_end(table, horizon)
     report.figure(

@@ -21,8 +21,8 @@ def add_modes(report: Report, history: History, settings: RipprSettings) -> None
         "RIPPR's modes",
         figure.update_yaxes(title_font_size=11, tickfont_size=10, nticks=3),
         f"The last window of {history.name}, with its outliers clipped, split into "
-        f"{settings.modes} modes at alpha {settings.alpha:g}, slowest first. With the residual they "
-        "add up to the signal, and each has an ELM of its own.",
+        f"{settings.modes} modes at alpha {settings.alpha:g}, slowest first. With the residual "
+        "they add up to the signal, and each has an ELM of its own.",
     )
     report.attach("modes", modes.reset_index())
 

@@ -52,7 +52,7 @@ class Trading(Section):
 
 
 class MarketScenario(Scenario):
-    """`start` and `end` bound the test. By default it is the last year, less 28 days to train on."""
+    """`start` and `end` bound the test. By default it follows 28 days of training."""
 
     kind: Literal["market"] = "market"
     data: Source = Source()

@@ -75,7 +75,7 @@ def test_q_is_calibrated_to_a_mean_relative_error(sample):
     )
     assert score_mre(table) == pytest.approx(0.1, rel=0.03)
     assert generator.sees_future and "sees the future" in generator.name
-    with pytest.raises(InputError, match="out of reach.*gives 0 to"):
+    with pytest.raises(InputError, match=r"out of reach.*gives 0 to"):
         BlendedError(load, mre=50).fit(load, "24h")
 
 

@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from feeders import InputError
-from forecasting import History, load_forecaster, make_forecaster, save_forecaster
+from forecasting import History, RipprSettings, load_forecaster, make_forecaster, save_forecaster
 from forecasting.archive import load_archive, save_archive
 from forecasting.catalog import MODEL_NAMES
 
@@ -52,6 +52,12 @@ def test_every_released_format_still_gives_its_forecast(path):
     assert {name: pytest.approx(values, rel=1e-4) for name, values in expected.items()} == {
         name: values.tolist() for name, values in found.items()
     }
+
+
+def test_tuned_settings_are_kept(prices, tmp_path):
+    settings = RipprSettings(modes=2, tuned_until=prices.origin)
+    save_forecaster(make_forecaster("rippr", settings), tmp_path / "model")
+    assert load_forecaster(tmp_path / "model").models[0].settings == settings
 
 
 class Homemade(Ridge):

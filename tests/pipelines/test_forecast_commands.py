@@ -60,10 +60,12 @@ def test_known_ahead_rows_past_the_target_set_the_horizon(gridcast, table, file)
 
 def test_all_sites_share_one_model(gridcast, tmp_path):
     loads, _ = synthetic_homes(3, days=8, step="1h")
+    loads.iloc[-5:, 0] = float("nan")
     loads.set_axis(["a", "b", "=c"], axis=1).to_csv(tmp_path / "homes.csv")
     arguments = ["--series", "load", "--target", "load", "--all-sites", "--model", "linear"]
     made = printed(gridcast("forecast", tmp_path / "homes.csv", *arguments))
     assert made["series"].value_counts().to_dict() == {"a": 24, "b": 24, "'=c": 24}
+    assert made["origin"].nunique() == 1
 
 
 def test_backtest_writes_the_table_the_scores_and_a_report(gridcast, table, file, open_report):
