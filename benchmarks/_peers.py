@@ -1,4 +1,4 @@
-"""Forecasts by statsforecast and mlforecast, set up as their documentation suggests."""
+"""Other people's methods: statsforecast's MSTL, mlforecast with LightGBM, and LEAR."""
 
 import warnings
 from collections.abc import Sequence
@@ -50,3 +50,41 @@ def mlforecast_lightgbm(history: History, origins: Sequence[pd.Timestamp], steps
         model.fit(table(origins[0], 365))
         rows = [model.predict(steps, new_df=table(origin, 15))["lightgbm"] for origin in origins]
     return np.asarray(_SCALE * np.sinh(rows))
+
+
+def lear(history: History, days: int, refit_days: int = 28) -> Floats:
+    """Lago et al.'s LEAR on hourly data that starts at midnight: the last `days`, a row each.
+
+    One lasso an hour, chosen by AIC, on a window of four years. The published figure averages
+    four windows and refits daily; this refits as often as our models do.
+    """
+    from sklearn.linear_model import LassoLarsIC
+
+    assert history.known_ahead is not None
+    prices = history.target.to_numpy().reshape(-1, 24)
+    inputs = [history.known_ahead[name].to_numpy().reshape(-1, 24) for name in history.known_ahead]
+    lagged = [np.roll(prices, lag, axis=0) for lag in (1, 2, 3, 7)]
+    lagged += [np.roll(series, lag, axis=0) for series in inputs for lag in (0, 1, 7)]
+    table, weekdays = np.hstack([prices, *lagged]), np.eye(7)[np.arange(len(prices)) % 7]
+    forecasts = []
+    for first in range(len(prices) - days, len(prices), refit_days):
+        past, coming = slice(max(first - 1456, 7), first), slice(first, first + refit_days)
+        centre = np.median(table[past], axis=0)
+        spread = 1.4826 * np.median(np.abs(table[past] - centre), axis=0)
+        scores = np.arcsinh((table - centre) / spread)
+        design = np.hstack([scores[:, 24:], weekdays])
+        hours = [
+            LassoLarsIC(
+                "aic", max_iter=250, noise_variance=_noise(design[past], scores[past, hour])
+            )
+            .fit(design[past], scores[past, hour])
+            .predict(design[coming])
+            for hour in range(24)
+        ]
+        forecasts.append(centre[:24] + spread[:24] * np.sinh(np.transpose(hours)))
+    return np.vstack(forecasts)
+
+
+def _noise(design: Floats, target: Floats) -> float:
+    weights = np.linalg.solve(design.T @ design + 1e-6 * np.eye(design.shape[1]), design.T @ target)
+    return float(((design @ weights - target) ** 2).sum() / (len(target) - design.shape[1]))

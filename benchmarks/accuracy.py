@@ -92,7 +92,13 @@ def markets() -> Rows:
             make_forecaster(), history, horizon="24h", every="24h", start=end - 728 * DAY, end=end
         )
         scores = score(table)
-        rows[name] = {"mae": scores["mae"], "lear_mae": lear, "coverage": scores["coverage"]}
+        peer = np.abs(_peers.lear(history, 728).ravel() - table["actual"]).mean()
+        rows[name] = {
+            "mae": scores["mae"],
+            "published_lear_mae": lear,
+            "lear_on_this_file_mae": peer,
+            "coverage": scores["coverage"],
+        }
     return rows
 
 

@@ -119,7 +119,7 @@ def _announce(service: "Service", address: str, needed: dict[str, str]) -> None:
     lines = [
         f"Serving {service.name}. Schedules are in market time; Ctrl-C stops.",
         f"  Prefect:   {without_password(address).removesuffix('/api')}",
-        f"  Plans:     {live.out / 'plan.json'}{hook}",
+        f"  Output:    {live.out}{hook}",
         *(f"  {job.name + ':':10} {job.schedule or 'not scheduled'}" for job in service.jobs),
         *(f"Starting {job} now, since {reason}." for job, reason in needed.items()),
     ]

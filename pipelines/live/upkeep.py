@@ -97,7 +97,7 @@ def _tuned_file(plant: Plant, series: str) -> Path:
 def _settings(plant: Plant, series: str) -> RipprSettings:
     tuned = _tuned_file(plant, series)
     settings = load_settings(tuned if tuned.exists() else plant.scenario.rippr)
-    return settings.model_copy(update={"tuned_until": None})  # it matters only to a backtest
+    return settings
 
 
 def _fitted(fresh: Ensemble, old: Ensemble | None, history: History, plant: Plant) -> Ensemble:
