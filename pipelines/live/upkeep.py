@@ -96,8 +96,7 @@ def _tuned_file(plant: Plant, series: str) -> Path:
 
 def _settings(plant: Plant, series: str) -> RipprSettings:
     tuned = _tuned_file(plant, series)
-    settings = load_settings(tuned if tuned.exists() else plant.scenario.rippr)
-    return settings
+    return load_settings(tuned if tuned.exists() else plant.scenario.rippr)
 
 
 def _fitted(fresh: Ensemble, old: Ensemble | None, history: History, plant: Plant) -> Ensemble:
