@@ -52,6 +52,7 @@ class Dataset:
     ) -> None:
         self.notes = list(dict.fromkeys(notes))
         self.synthetic = synthetic
+        self._unnamed_is_used = False
         groups = defaultdict(list)
         for track in tracks:
             if len(track.start):
@@ -204,10 +205,14 @@ class Dataset:
         )
 
     def _track(self, name: str) -> Track:
+        unnamed = self.matching(UNNAMED)
         if found := self.matching(name):
-            return self._the_one(name, found)
-        if plain(name) in STANDARD_UNITS and (found := self.matching(UNNAMED)):
-            track, unit = self._the_one(name, found), STANDARD_UNITS[plain(name)]
+            track = self._the_one(name, found)
+            self._note_unnamed(unnamed, is_used=track.name == UNNAMED)
+            return track
+        if plain(name) in STANDARD_UNITS and unnamed:
+            track, unit = self._the_one(name, unnamed), STANDARD_UNITS[plain(name)]
+            self._note_unnamed(unnamed, is_used=True)
             factor = scale(track.unit, unit, f"{track.source}: the value column")
             return replace(track, name=plain(name), unit=unit, value=track.value * factor)
         if self.matching(name, forecasts=True):
@@ -218,6 +223,16 @@ class Dataset:
             f"{self._where}: there is no series {name!r}; there is "
             f"{show_names(self.names) or 'no observation'}{hint if unknown else ''}"
         )
+
+    def _note_unnamed(self, unnamed: list[Track], is_used: bool) -> None:
+        """Until something is read from a value column, a note says that it has been left out."""
+        self._unnamed_is_used |= is_used
+        for track in unnamed:
+            note = f"{track.source}: its value column is not used; say what it holds with --series"
+            if not self._unnamed_is_used:
+                self._note(note)
+            elif note in self.notes:
+                self.notes.remove(note)
 
     def _the_one(self, name: str, tracks: list[Track]) -> Track:
         if len(tracks) == 1:
@@ -232,8 +247,10 @@ class Dataset:
                     f"{self._where}: {name!r} could be any of {show_names(distinct)}; "
                     f"choose one with {option}"
                 )
-        sources = show_names(track.source for track in tracks)
-        raise InputError(f"{sources}: each holds a different {name}; read them apart")
+        sources = show_names(dict.fromkeys(track.source for track in tracks))
+        raise InputError(
+            f"{sources}: there is more than one {name}; choose with --column {name}=NAME, or join them with --region"
+        )
 
     def _explain(self, track: Track, resampled: Resampled, delayed: bool) -> None:
         title, step = _title(track), show_length(resampled.step)

@@ -84,6 +84,11 @@ def _read_path(
         found.tracks += held.tracks
         found.notes += held.notes
         found.synthetic |= held.synthetic
+        if path.is_dir() and (options.unit or options.label or options.series):
+            found.notes.append(
+                f"{path}: a store keeps its data as it was ingested, so --unit, --label and "
+                "--series do not change it; ingest the files again with them"
+            )
         return
     for source in open_file(path, named):
         try:
@@ -144,8 +149,10 @@ def _renamed(dataset: Dataset, columns: dict[str, str]) -> list[Track]:
             by_place[track.region, track.site].append(replace(track, unit=unit, value=value))
         made += [total(parts, name) for parts in by_place.values()]
     taken = {track.key for track in made}
+    chosen = {(track.site, track.name) for track in made}
     for track in dataset.tracks:
-        if track.key not in taken:
+        # Another file's series of the same name gives way to the column that was chosen for it.
+        if track.issued is not None or (track.site, track.name) not in chosen:
             displaced = (track.region, track.site, track.part_of, False) in taken
             used.append(replace(track, part_of="") if displaced else track)
     return made + used

@@ -132,8 +132,7 @@ class BlendedError(_Generator):
 
     def achieved(self, table: pd.DataFrame) -> str:
         """The error that a backtest of this generator shows, in words."""
-        counted = table[table["actual"] != 0]
-        mre = (counted["forecast"] / counted["actual"] - 1).abs().mean()
+        mre = relative_error(table["forecast"].to_numpy(), table["actual"].to_numpy())
         return f"with q = {self.q:.3f}, the forecasts have a mean relative error of {mre:.3f}"
 
 
@@ -146,13 +145,18 @@ def blend(actual: Floats, typical: Floats, q: float) -> Floats:
 
 
 def calibrate_q(actual: Floats, typical: Floats, steps: int, mre: float) -> float:
-    """The q at which `blend` has this mean relative error, with each value seen at every lead.
+    """The q at which `blend` has this mean relative error, with each value seen at every lead."""
+    return q_for(mre, float(_fading(steps).mean()) * relative_error(typical, actual))
 
-    The error is proportional to q. Actuals of zero have no relative error, and are left out.
-    """
-    counted = actual != 0
-    misses = np.abs(typical - actual)[counted] / np.abs(actual[counted])
-    largest = float(_fading(steps).mean() * misses.mean()) if counted.any() else 0.0
+
+def relative_error(forecast: Floats, actual: Floats) -> float:
+    """The mean relative error. Actuals of zero have none, and are left out with the gaps."""
+    counted = np.abs(actual) > 0
+    return float(np.abs(forecast[counted] / actual[counted] - 1).mean()) if counted.any() else 0.0
+
+
+def q_for(mre: float, largest: float) -> float:
+    """The error is proportional to q, so that at q = 1, `largest`, gives every other."""
     if not 0 <= mre <= largest:
         raise InputError(
             f"a mean relative error of {mre:g} is out of reach; blending this series with its "

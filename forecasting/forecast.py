@@ -54,7 +54,7 @@ class Forecast:
     @property
     def mean(self) -> Floats:
         """The expected value, which spikes can put far above the median."""
-        return self.median + MASSES @ (self.quantiles - self.median)
+        return np.asarray(self.median + MASSES @ (self.quantiles - self.median))
 
     def quantile(self, level: float) -> Floats:
         """The value that each interval stays below with probability `level`."""

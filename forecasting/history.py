@@ -95,10 +95,10 @@ class History:
                 f"interval of {self.name}"
             )
         if not 0 < count <= len(self.target):
+            fix = "end the period there or earlier" if count > 0 else "it needs history before it"
             raise InputError(
                 f"no forecast can start at {cut.isoformat()}: {self.name} runs from "
-                f"{self.start.isoformat()} to {self.origin.isoformat()}, and a forecast needs "
-                "history before it"
+                f"{self.start.isoformat()} to {self.origin.isoformat()}; {fix}"
             )
         reach = count + (parse_duration(ahead) // self.step if ahead else 0)
         known = object.__new__(History)  # slices of checked data need no second check
@@ -142,8 +142,8 @@ def history_of(
     series = dataset.series(target, step)
     series = series.loc[series.first_valid_index() : series.last_valid_index()]
     step = dataset.step(target) if step is None else step
-    target = target.strip().lower()
-    if target in (name.strip().lower() for name in known_ahead):
+    target = str(series.name)  # its own name, whichever column name was used to ask for it
+    if any(dataset.series(name, step).name == target for name in known_ahead):
         raise InputError(f"{target} is the target, so it cannot also be known ahead")
     inputs = ["demand"] if target == "price" and "demand" in dataset else []
     return History(

@@ -18,7 +18,7 @@ def pinball(quantile: Floats, actual: Floats, level: float | Floats) -> Floats:
 
 def crps(quantiles: Floats, actual: Floats) -> Floats:
     """The continuous ranked probability score: twice the pinball loss, over all levels."""
-    return 2 * MASSES @ pinball(quantiles, actual, LEVELS[:, None])
+    return np.asarray(2 * MASSES @ pinball(quantiles, actual, LEVELS[:, None]))
 
 
 def score(table: pd.DataFrame) -> dict[str, float]:

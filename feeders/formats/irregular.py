@@ -74,7 +74,7 @@ def from_counter(
         notes.append(
             f"{what}: in {show_count(spread.sum(), 'place')} readings are up to "
             f"{spacing[spread].max() / 3_600:.3g} h apart, and the energy is spread evenly between "
-            "them"
+            "them, so a backtest there sees ahead to the later reading"
         )
     return _shares(times, gains, step, what)
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.random import mtrand
 
 from forecasting.history import Floats
 
@@ -81,14 +82,14 @@ def minimise(
 def _contained(random: np.random.Generator) -> Iterator[None]:
     """Lend pyswarms a seeded global generator and a logging configuration that changes nothing."""
     with _LOCK:
-        generator, config = np.random.get_bit_generator(), os.environ.get("LOG_CFG")
+        generator, config = mtrand.get_bit_generator(), os.environ.get("LOG_CFG")
         state = np.random.get_state(legacy=False)  # noqa: NPY002
-        np.random.set_bit_generator(random.bit_generator)
+        mtrand.set_bit_generator(random.bit_generator)
         os.environ["LOG_CFG"] = str(Path(__file__).with_name("no_logging.yaml"))
         try:
             yield
         finally:
-            np.random.set_bit_generator(generator)
+            mtrand.set_bit_generator(generator)
             np.random.set_state(state)  # noqa: NPY002
             if config is None:
                 del os.environ["LOG_CFG"]

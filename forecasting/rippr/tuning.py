@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from feeders.clock import Duration, format_duration
 from feeders.errors import InputError
@@ -82,7 +83,7 @@ def tune(
         progress=progress,
     )
     iteration, particle = np.indices(flight.costs.shape) + 1
-    path: dict[str, np.ndarray] = {
+    path: dict[str, ArrayLike] = {
         "iteration": iteration,
         "particle": particle,
         "modes": flight.positions[..., 0].astype(int),

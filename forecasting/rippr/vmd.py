@@ -170,7 +170,7 @@ def _sweep(
                     mode[i], residual[i] = updated, unexplained - updated
                 if energy > 1e-18 * len(frequencies):  # an empty mode has no centre to find
                     centres[signal, k] = moment / energy
-                    change += moved / energy
+                    change += float(moved / energy)
             iterations[signal] += 1
             if change < tolerance:
                 break

@@ -90,6 +90,7 @@ def ingest(
     cache: Annotated[Path | None, _download(help="Folder that keeps downloads.")] = None,
 ) -> None:
     """Add files to a store, or download a region from AEMO into it."""
+    from feeders.dataset import UNNAMED
     from feeders.reading import read_regions
     from feeders.store import Store
     from feeders.track import show_count, show_names
@@ -112,6 +113,11 @@ def ingest(
     rows = Store(store).add(dataset)
     held = show_names(dict.fromkeys(track.name for track in dataset.tracks))
     typer.echo(f"{store}: {show_count(rows, 'new or changed row')} of {held}")
+    if UNNAMED in dataset:
+        notes.append(
+            f"a column is stored as {UNNAMED!r}, where any other file's unnamed column would "
+            "replace it; keep them apart by naming each with --series"
+        )
     show_notes(notes + dataset.notes)
 
 

@@ -1,5 +1,6 @@
 """`gridcast forecast`, `backtest`, `tune` and `perturb`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -98,8 +99,6 @@ def backtest(
     spike_per_mwh: Spike = 300.0,
 ) -> None:
     """Walk a model forward through the past, and score it. Adds the column actual."""
-    from functools import partial
-
     from feeders.clock import parse_time
     from forecasting import backtesting
     from forecasting.metrics import leaderboard
@@ -125,6 +124,8 @@ def backtest(
         )
         for name, forecaster in models.items()
     }
+    if tables[model]["actual"].isna().all():
+        raise InputError(f"the data has no values from {start} to {end}, so nothing can be scored")
     if warning := load_settings(settings).look_ahead_warning(parse_time(start)):
         target.dataset.notes.append(warning)
     if report:
@@ -221,22 +222,26 @@ def perturb(
     if [nrmse, mre, q].count(None) != 2:
         raise InputError("give one of --nrmse, --mre and --q")
     truth = target.history
-    generator = (
-        errors.BlendedError(truth, q, mre=mre)
-        if nrmse is None
-        else errors.SmoothError(
-            truth, nrmse, upper_factor=upper_factor, balance=balance, strict=not nearest
-        )
-    )
-    table = backtesting.backtest(
-        generator,
-        truth,
+    generated = partial(
+        backtesting.backtest,
+        history=truth,
         horizon=horizon,
         every=every,
         start=start or truth.start + parse_duration("24h"),
         end=end or truth.origin - parse_duration(horizon) + truth.step,
         progress=progress,
     )
+    if mre is not None:  # calibrated on the very origins that are written
+        widest = generated(errors.BlendedError(truth, 1.0))[["forecast", "actual"]].to_numpy()
+        q = errors.q_for(mre, errors.relative_error(*widest.T))
+    generator = (
+        errors.BlendedError(truth, q)
+        if nrmse is None
+        else errors.SmoothError(
+            truth, nrmse, upper_factor=upper_factor, balance=balance, strict=not nearest
+        )
+    )
+    table = generated(generator)
     shown = table[["origin", "time", "forecast", "actual"]].assign(sees_future=True)
     write_csv(target.labelled(shown), out)
     target.dataset.notes.append(f"{generator.name}: {generator.achieved(table)}")

@@ -103,6 +103,8 @@ def test_perturb_gives_the_error_asked_for_and_says_that_it_sees_the_future(grid
         [0.3] * 13, rel=0.01
     )
     assert made["sees_future"].all()
+    blended = printed(gridcast("perturb", file, "--target", "price", "--mre", "0.05"))
+    assert (blended["forecast"] / blended["actual"] - 1).abs().mean() == pytest.approx(0.05)
     assert (
         "mean relative error" in gridcast("perturb", file, "--target", "load", "--mre", "0.1").err
     )
@@ -135,3 +137,16 @@ def test_bad_input_gets_one_message_and_no_output(gridcast, file, arguments, cau
     assert (outcome.status, outcome.out, outcome.err.count("\n")) == (2, "", 1)
     assert cause in outcome.err
     assert list(file.parent.iterdir()) == [file]
+
+
+def test_a_target_is_the_same_by_its_columns_name(gridcast, table, file):
+    table.rename(columns={"price": "RRP"}).to_csv(file)
+    common = ["forecast", file, "--model", "linear", "--horizon", "2h", "--target"]
+    assert gridcast(*common, "RRP").out == gridcast(*common, "price").out != ""
+    assert "cannot also be known ahead" in gridcast(*common, "price", "--known-ahead", "RRP").err
+
+
+def test_a_backtest_inside_a_gap_is_refused(gridcast, table, file):
+    table.drop(table["2025-01-10":"2025-01-13"].index).to_csv(file)
+    outcome = gridcast("backtest", file, "--target", "price", "--model", "persistence", *PERIOD)
+    assert (outcome.status, "nothing can be scored" in outcome.err) == (2, True)
