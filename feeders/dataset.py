@@ -249,7 +249,8 @@ class Dataset:
                 )
         sources = show_names(dict.fromkeys(track.source for track in tracks))
         raise InputError(
-            f"{sources}: there is more than one {name}; choose with --column {name}=NAME, or join them with --region"
+            f"{sources}: there is more than one {name}; choose with --column {name}=NAME, "
+            "or join them with --region"
         )
 
     def _explain(self, track: Track, resampled: Resampled, delayed: bool) -> None:

@@ -157,6 +157,7 @@ def show_count(count: int | np.integer[Any], noun: str) -> str:
 
 def show_names(names: Iterable[str], most: int = 12) -> str:
     """A list for a message, cut short if it is long."""
-    listed = [name if len(name) <= 70 else name[:67] + "..." for name in names]
+    # A long path loses its middle, since its end is the name of the file.
+    listed = [name if len(name) <= 120 else f"{name[:30]}...{name[-87:]}" for name in names]
     rest = f" and {len(listed) - most} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + rest

@@ -82,7 +82,7 @@ def test_a_schedule_fires_on_a_real_server_and_stays_on_after_a_stop(
         assert database.execute("select distinct paused from deployment").fetchall() == [(0,)]
         assert "s3cret" not in "".join(database.iterdump())
     said = log.read_text()
-    assert str(site.out / "plan.json") in said and "Stopped." in said
+    assert f"Output:    {site.out}" in said and "Stopped." in said
     assert "Traceback" not in said and "s3cret" not in said
 
 
