@@ -6,7 +6,7 @@ from typing import Any
 from feeders.errors import InputError
 from forecasting.ensemble import Ensemble
 from forecasting.models.base import PointModel
-from forecasting.models.baselines import Persistence, Profile, Published, SeasonalNaive
+from forecasting.models.baselines import Outsider, Persistence, Profile, Published, SeasonalNaive
 from forecasting.models.linear import Linear
 from forecasting.models.plugged import PluggedIn
 from forecasting.models.trees import Trees
@@ -21,7 +21,7 @@ _MODELS: dict[str, Callable[[RipprSettings], PointModel]] = {
     "rippr-paper": RipprPaper,
     "elm": PlainElm,
     "profile": lambda _: Profile(),
-    "aemo": lambda _: Published(Profile()),
+    "aemo": lambda _: Published(),
     "seasonal-naive": lambda _: SeasonalNaive(),
     "persistence": lambda _: Persistence(),
 }
@@ -47,7 +47,7 @@ def make_forecaster(
         models: list[PointModel] = [
             Trees(with_stages=True),
             Rippr(settings),
-            Published(Persistence()),
+            Outsider(),
         ]
         return Ensemble(
             model, models, ["profile", "linear", "trees", "rippr", "aemo or persistence"]

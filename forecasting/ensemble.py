@@ -104,7 +104,10 @@ class Ensemble:
 
     def _points(self, past: Past) -> Floats:
         with serial_blas():
-            return np.vstack([model.predict(past) for model in self.models])
+            points = np.vstack([model.predict(past) for model in self.models])
+        if (abstains := np.isnan(points)).any():
+            points = np.where(abstains, np.nanmedian(points, axis=0), points)
+        return points
 
     def _training_past(self, history: History, layout: Layout) -> Past:
         self.require_history(history, layout.horizon)

@@ -13,7 +13,7 @@ from forecasting.calibration import Calibration
 from forecasting.ensemble import Ensemble
 from forecasting.layout import Layout
 from forecasting.ledger import Entry, Ledger
-from forecasting.models.baselines import Persistence, Profile, Published, SeasonalNaive
+from forecasting.models.baselines import Outsider, Persistence, Profile, Published, SeasonalNaive
 from forecasting.models.linear import Linear
 from forecasting.models.plugged import PluggedIn
 from forecasting.models.trees import Trees
@@ -32,7 +32,7 @@ _CLASSES = {
     cls.__name__: cls
     for cls in (
         *(Ensemble, Layout, Ledger, Entry, Scale, Calibration),
-        *(Persistence, SeasonalNaive, Profile, Published, Linear, Trees, PluggedIn),
+        *(Persistence, SeasonalNaive, Profile, Published, Outsider, Linear, Trees, PluggedIn),
         *(Rippr, RipprPaper, PlainElm, Scaler),
     )
 }

@@ -19,7 +19,10 @@ class PointModel(Protocol):
         """Learn from one series, or from many that are alike."""
 
     def predict(self, past: Past) -> Floats:
-        """A value for each lead, in the target's unit; a row of them for each opinion it has."""
+        """A value for each lead, in the target's unit; a row of them for each opinion it has.
+
+        In an ensemble it may abstain with NaN, and the others' median then stands for it.
+        """
 
 
 def learner_needs(per_day: int, steps: int) -> int:

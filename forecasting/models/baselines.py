@@ -49,15 +49,28 @@ class Profile(_Rule):
 
 
 @dataclass
-class Published(_Rule):
-    """AEMO's own forecast as it stood at the origin, and `fallback` where it does not reach."""
-
-    fallback: Persistence | Profile
+class Published(Profile):
+    """AEMO's own forecast as it stood at the origin, and the profile where it does not reach."""
 
     def predict(self, past: Past) -> Floats:
-        origin = np.array([past.end])
-        published = Issued(past, origin).at(origin, np.arange(past.steps))
-        return np.where(np.isnan(published), self.fallback.predict(past), published)
+        published = _published(past)
+        return np.where(np.isnan(published), super().predict(past), published)
+
+
+@dataclass
+class Outsider(Persistence):
+    """An ensemble's check on its learners: AEMO's forecast if there are any, or else persistence.
+
+    Where AEMO's does not reach it abstains, so that it is weighted on AEMO's own merit.
+    """
+
+    def predict(self, past: Past) -> Floats:
+        return super().predict(past) if past.history.issued is None else _published(past)
+
+
+def _published(past: Past) -> Floats:
+    origin = np.array([past.end])
+    return Issued(past, origin).at(origin, np.arange(past.steps))
 
 
 def profile_score(past: Past, inputs: Features) -> Floats:

@@ -136,6 +136,14 @@ def test_good_published_forecasts_win_the_weight(prices):
     assert model.weights().sum(axis=1).to_numpy() == pytest.approx(1)
 
 
+def test_published_forecasts_that_often_stop_short_still_count_where_they_reach(prices):
+    times = prices.target.index
+    runs = {"issued": times.floor("D"), "time": times, "value": prices.target + 1}
+    history = replace(prices, issued=pd.DataFrame(runs))
+    period = {"horizon": "24h", "every": "24h", "start": times[-96], "end": prices.origin}
+    assert score(backtest(make_forecaster(), history, **period))["relative_mae"] < 0.25
+
+
 def test_a_published_forecast_counts_from_its_issue_time(prices):
     origin, minute = prices.origin - DAY, pd.Timedelta(minutes=1)
     issued = pd.DataFrame(
