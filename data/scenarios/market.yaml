@@ -11,12 +11,12 @@ forecast:
   models: [default, rippr, elm, seasonal-naive, persistence]
   horizon: 24h
   every: 6h
-  refit_every: 28d
+  refit_every: 56d
 
 dispatch:
   policies: [default, receding-horizon]
   model: rippr            # what the receding horizon plans on
-  refresh: 1h             # a new forecast this often; a new plan every interval
+  refresh: 2h             # a new forecast this often; a new plan every interval
   current_price: known
 
 battery:

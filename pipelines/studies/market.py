@@ -39,7 +39,7 @@ class Forecasts(Section):
     models: tuple[str, ...] = ("default", "rippr", "elm", "seasonal-naive", "persistence")
     horizon: Span = _DAY
     every: Span = _DAY / 4
-    refit_every: Span = 28 * _DAY
+    refit_every: Span = 56 * _DAY
 
 
 class Trading(Section):
@@ -47,7 +47,7 @@ class Trading(Section):
 
     policies: tuple[str, ...] = ("default", "receding-horizon")
     model: str = "rippr"
-    refresh: Span = _DAY / 24
+    refresh: Span = _DAY / 12
     current_price: Literal["known", "unknown"] = "known"
 
 
@@ -135,7 +135,7 @@ def dispatch(scenario: MarketScenario, inputs: Inputs) -> dict[str, Result]:
         results[label] = replay(
             Site(battery=scenario.battery),
             Conditions(price=inputs.prices),
-            make_policy(name, models, plan.horizon, trading.refresh, plan.refit_every),
+            make_policy(name, models, plan.horizon, trading.refresh),
             inputs.start,
             inputs.end,
             current_price_known=trading.current_price == "known",
