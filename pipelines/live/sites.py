@@ -77,7 +77,6 @@ def _as_grid_battery(market: MarketScenario) -> GridBatteryScenario:
         models={"price": trading.model} if policy in ("receding-horizon", "sampled-paths") else {},
         horizon=market.forecast.horizon,
         refresh=trading.refresh,
-        refit_every=market.forecast.refit_every,
         current_price=trading.current_price,
     )
     site = Site(battery=market.battery)
