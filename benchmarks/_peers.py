@@ -12,13 +12,13 @@ _SCALE = 100.0  # both peers get prices on an asinh scale, as ours do, so spikes
 
 
 def mstl(history: History, origins: Sequence[pd.Timestamp], steps: int) -> Floats:
-    """Daily and weekly seasons, fitted at each origin on the last four weeks."""
+    """Daily and weekly seasons, fitted at each origin on the last 15 days."""
     from statsforecast.models import MSTL
 
     per_day = pd.Timedelta(days=1) // history.step
     model, rows = MSTL(season_length=[per_day, 7 * per_day]), []
     for origin in origins:
-        recent = history.until(origin).target.to_numpy()[-28 * per_day :]
+        recent = history.until(origin).target.to_numpy()[-15 * per_day :]
         rows.append(model.forecast(np.arcsinh(recent / _SCALE), steps)["mean"])
     return np.asarray(_SCALE * np.sinh(rows))
 

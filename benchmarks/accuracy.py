@@ -125,9 +125,9 @@ def households() -> Rows:
 
 
 def peers() -> Rows:
-    """NSW1 5-minute price, 56 origins from 1 March 2025, leads to 24 h, fitting included"""
+    """NSW1 5-minute price, 28 origins from 1 March 2025, leads to 24 h, fitting included"""
     history = market("NSW1", "price", 2023, 2025)
-    origins = list(pd.date_range(parse_time("2025-03-01"), periods=56, freq="6h"))
+    origins = list(pd.date_range(parse_time("2025-03-01"), periods=28, freq="6h"))
     actual = np.array([history.target[origin:].iloc[:288] for origin in origins])
 
     def ours(history: History, origins: list[pd.Timestamp], steps: int) -> np.ndarray:

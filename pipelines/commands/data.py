@@ -90,10 +90,9 @@ def ingest(
     cache: Annotated[Path | None, _download(help="Folder that keeps downloads.")] = None,
 ) -> None:
     """Add files to a store, or download a region from AEMO into it."""
-    from feeders.dataset import UNNAMED
     from feeders.reading import read_regions
     from feeders.store import Store
-    from feeders.track import show_count, show_names
+    from feeders.track import UNNAMED, show_count, show_names
     from pipelines.terminal import progress
 
     notes: list[str] = []
