@@ -12,13 +12,15 @@ _SCALE = 100.0  # both peers get prices on an asinh scale, as ours do, so spikes
 
 
 def mstl(history: History, origins: Sequence[pd.Timestamp], steps: int) -> Floats:
-    """Daily and weekly seasons, fitted at each origin on the last 15 days."""
+    """Daily and weekly seasons, fitted at each origin on the last four weeks."""
     from statsforecast.models import MSTL
 
     per_day = pd.Timedelta(days=1) // history.step
-    model, rows = MSTL(season_length=[per_day, 7 * per_day]), []
+    # Smoothing at every point, the default, is needlessly slow on 5-minute data.
+    jumps = dict.fromkeys(("trend_jump", "low_pass_jump"), per_day // 10)
+    model, rows = MSTL(season_length=[per_day, 7 * per_day], stl_kwargs=jumps), []
     for origin in origins:
-        recent = history.until(origin).target.to_numpy()[-15 * per_day :]
+        recent = history.until(origin).target.to_numpy()[-28 * per_day :]
         rows.append(model.forecast(np.arcsinh(recent / _SCALE), steps)["mean"])
     return np.asarray(_SCALE * np.sinh(rows))
 

@@ -31,7 +31,7 @@ from forecasting.backtesting import backtest
 from forecasting.catalog import make_forecaster
 from forecasting.history import History, history_of
 from forecasting.metrics import score
-from pipelines.terminal import show_table
+from pipelines.terminal import notice, show_table
 
 Rows = dict[str, dict[str, Any]]
 
@@ -125,9 +125,9 @@ def households() -> Rows:
 
 
 def peers() -> Rows:
-    """NSW1 5-minute price, 28 origins from 1 March 2025, leads to 24 h, fitting included"""
+    """NSW1 5-minute price, 56 origins from 1 March 2025, leads to 24 h, fitting included"""
     history = market("NSW1", "price", 2023, 2025)
-    origins = list(pd.date_range(parse_time("2025-03-01"), periods=28, freq="6h"))
+    origins = list(pd.date_range(parse_time("2025-03-01"), periods=56, freq="6h"))
     actual = np.array([history.target[origin:].iloc[:288] for origin in origins])
 
     def ours(history: History, origins: list[pd.Timestamp], steps: int) -> np.ndarray:
@@ -145,6 +145,7 @@ def peers() -> Rows:
         started = time.perf_counter()
         mae = np.abs(forecast(history, origins, 288) - actual).mean()
         rows[name] = {"mae": mae, "seconds": time.perf_counter() - started}
+        notice(f"{name}: MAE {mae:.2f} in {rows[name]['seconds']:.0f} s")
     for row in rows.values():
         row["time_over_ours"] = row["seconds"] / rows["gridcast"]["seconds"]
     return rows
