@@ -1,6 +1,8 @@
-"""What benchmarks share: the reference data, and a stopwatch."""
+"""What benchmarks share: the reference data, a stopwatch and a memory gauge."""
 
 import os
+import resource
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -23,6 +25,12 @@ def market_files(region: str, first_year: int, last_year: int) -> list[Path]:
     """AEMO's monthly price-and-demand files for those years."""
     files = sorted(reference("aemo", "price_and_demand").glob(f"PRICE_AND_DEMAND_*_{region}.csv"))
     return [file for file in files if first_year <= int(file.stem.split("_")[3][:4]) <= last_year]
+
+
+def peak_bytes() -> int:
+    """The most memory that this process has held; macOS counts in bytes, Linux in KiB."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else peak * 1024
 
 
 def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:

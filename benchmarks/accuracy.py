@@ -1,7 +1,5 @@
 """The default model against its targets. Name parts to run only those: `accuracy price homes`."""
 
-import resource
-import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -22,7 +20,7 @@ from benchmarks._datasets import (
     last_week_start,
     market,
 )
-from benchmarks._support import market_files, reference
+from benchmarks._support import market_files, peak_bytes, reference
 from feeders.clock import parse_time
 from feeders.errors import InputError
 from feeders.options import ReadOptions
@@ -56,14 +54,13 @@ def _price_year(region: str) -> dict[str, Any]:
     first = table[table["time"] == table["origin"]].set_index("time")
     persistence = (history.target.shift().reindex(first.index) - first["actual"]).abs().mean()
     scores = score(table)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
         **{name: scores[name] for name in ("mae", "relative_mae", "crps", "coverage")},
         "5min_over_persistence": score(first)["mae"] / persistence,
         "spikes_forecast": table["p_spike"].mean(),
         "spikes_seen": (table["actual"] > 300).mean(),
         "seconds": seconds,
-        "peak_gb": peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024),
+        "peak_gb": peak_bytes() / 1e9,
     }
 
 

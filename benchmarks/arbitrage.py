@@ -4,14 +4,12 @@
 both ways. The policy may learn from the two years before.
 """
 
-import resource
-import sys
 import time
 from typing import Any
 
 import pandas as pd
 
-from benchmarks._support import market_files
+from benchmarks._support import market_files, peak_bytes
 from dispatch.conditions import Conditions
 from dispatch.devices import Battery
 from dispatch.policies.catalog import make_policy
@@ -44,7 +42,7 @@ def run(region: str = "", year: str = "2025", current_price: str = "") -> dict[s
     show_table(pd.DataFrame(months).reset_index(), "Share of perfect foresight by month")
     table = pd.DataFrame({"share": shares, "revenue, $": revenues, "seconds": seconds})
     show_table(table.reset_index(names="case"), f"The default policy in {year}")
-    return {**shares, "seconds": max(seconds.values()), "peak_mb": _peak_mb()}
+    return {**shares, "seconds": max(seconds.values()), "peak_mb": peak_bytes() / 2**20}
 
 
 def _year_of(region: str, year: int) -> tuple[Conditions, pd.Timestamp, pd.Timestamp]:
@@ -61,8 +59,3 @@ def _year_of(region: str, year: int) -> tuple[Conditions, pd.Timestamp, pd.Times
 def _is_on_step(region: str, year: int, step: pd.Timedelta) -> bool:
     files = market_files(region, year, year)
     return bool(files) and read(files[:1]).step("price") <= step
-
-
-def _peak_mb() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / 2 ** (20 if sys.platform == "darwin" else 10)

@@ -12,7 +12,6 @@ class Issued:
     """Look-up of the latest value published for an interval, around a set of origins."""
 
     def __init__(self, past: Past, origins: Positions) -> None:
-        self._past = past
         self._width = past.end + 1
         keys, values = np.array([-1]), np.array([np.nan])
         if (table := past.history.issued) is not None:
