@@ -12,6 +12,14 @@ from .feeder.model import Heating as Heating
 from .feeder.tree import CongestionPoint as CongestionPoint
 from .feeder.tree import Tree as Tree
 from .feeder.tree import ieee_european_lv as ieee_european_lv
+from .grid.model import Grid as Grid
+from .grid.reading import read_grid as read_grid
 from .homes import Homes as Homes
+from .market.members import Member as Member
+from .market.session import run_market as run_market
+from .microgrids.balancing import balance as balance
+from .microgrids.fleet import StoreGroup as StoreGroup
+from .microgrids.slot import Lines as Lines
+from .microgrids.slot import Slot as Slot
 from .predictions import Forecasts as Forecasts
 from .predictions import Predictor as Predictor
