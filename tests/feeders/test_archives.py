@@ -58,7 +58,9 @@ def test_nothing_to_read_is_refused(tmp_path):
             read(files)
 
 
-@pytest.mark.parametrize("content", [zipped({"a": FILE})[:-30], gzip.compress(FILE)[:-9]])
+@pytest.mark.parametrize(
+    "content", [zipped({"a": FILE})[:-30], gzip.compress(FILE)[:-9]], ids=["zip", "gzip"]
+)
 def test_a_cut_off_archive_is_refused(load, content):
     with pytest.raises(InputError, match="damaged or cut-off"):
         load(content)
