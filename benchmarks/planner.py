@@ -15,7 +15,7 @@ from dispatch.linear_planner import plan_by_programme
 from dispatch.outlook import Ending, Outlook
 from dispatch.value_planner import plan_by_value
 from feeders.reading import read
-from forecasting.history import Floats
+from feeders.track import Floats
 from pipelines.terminal import show_table
 
 EVERY_DAYS = 10

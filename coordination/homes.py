@@ -13,8 +13,8 @@ from feeders.clock import MARKET_TZ, Duration, count_steps, parse_duration
 from feeders.dataset import Dataset
 from feeders.errors import InputError
 from feeders.synthetic import synthetic_homes
-from feeders.track import show_names
-from forecasting.history import Floats, History
+from feeders.track import Floats, show_names
+from forecasting.history import History
 from forecasting.place import Place
 
 DAY = pd.Timedelta(days=1)

@@ -11,9 +11,10 @@ from scipy.special import ndtri
 
 from coordination.homes import DAY, Homes, average_day, month_of
 from dispatch.parameters import NonNegative, Parameters, Share
+from feeders.track import Floats
 from forecasting.catalog import MODEL_NAMES, make_forecaster
 from forecasting.errors import blend
-from forecasting.history import Floats, History, Kind
+from forecasting.history import History, Kind
 from forecasting.protocol import Rolling
 from forecasting.smoothing import OutOfReach, smooth_profile
 

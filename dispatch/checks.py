@@ -5,7 +5,7 @@ import numpy as np
 from dispatch.outlook import AVAILABLE, HEAT, HOURS, LOAD, PV_OUTPUT, Outlook, Plan
 from dispatch.physics import StorePhysics, energy_after, power_range
 from dispatch.site import SitePhysics, SiteState, coupling_matrix
-from forecasting.history import Floats
+from feeders.track import Floats
 
 
 class PhysicsError(RuntimeError):

@@ -9,7 +9,8 @@ import pandas as pd
 
 from feeders.clock import MARKET_TZ, Time, format_duration, parse_time
 from feeders.errors import InputError
-from forecasting.history import Floats, History, Kind
+from feeders.track import Floats
+from forecasting.history import History, Kind
 from forecasting.place import Place
 
 SERIES: dict[str, Kind] = {"price": "price", "load_kw": "load", "pv_kw": "pv", "heat_kw": "load"}

@@ -9,7 +9,7 @@ merges their slopes; elsewhere it is a lower envelope of lines.
 import numpy as np
 
 from dispatch.stage import COST, GAIN, SLOPE, kernel
-from forecasting.history import Floats
+from feeders.track import Floats
 
 WIDTH, RISE = range(2)
 _SAME_SLOPE = 1e-9

@@ -14,7 +14,7 @@ from dispatch.parameters import Efficiency, NonNegative, Parameters, Positive, S
 from dispatch.physics import StorePhysics, retention
 from dispatch.solver import Linear, Problem
 from feeders.errors import InputError
-from forecasting.history import Floats
+from feeders.track import Floats
 
 BelowOne = Annotated[float, Field(ge=0, lt=1)]
 

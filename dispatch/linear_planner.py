@@ -25,7 +25,7 @@ from dispatch.outlook import (
 )
 from dispatch.site import Site, SiteState
 from dispatch.solver import Linear, Problem, Solution
-from forecasting.history import Floats
+from feeders.track import Floats
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from dispatch.tariffs import DemandSteps
 from feeders.errors import InputError
-from forecasting.history import Floats
+from feeders.track import Floats
 
 # Limits that cannot always be met are priced instead, far above any market price. Their order
 # says which gives way first.

@@ -12,7 +12,7 @@ from dispatch.devices import PV, Battery, HeatPump, HeatStore
 from dispatch.parameters import NonNegative, Parameters
 from dispatch.physics import NO_STORE, StorePhysics
 from dispatch.tariffs import SPOT, Tariff
-from forecasting.history import Floats
+from feeders.track import Floats
 
 
 class SitePhysics(NamedTuple):

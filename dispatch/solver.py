@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csc_array
 
-from forecasting.history import Floats
+from feeders.track import Floats
 
 Integers = NDArray[np.int64]
 _BOTH_RUNNING = 1e-6

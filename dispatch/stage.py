@@ -22,7 +22,7 @@ from dispatch.outlook import (
 )
 from dispatch.physics import energy_gained, wear_cost
 from dispatch.site import SitePhysics
-from forecasting.history import Floats
+from feeders.track import Floats
 
 MOST_CORNERS = 12
 GAIN, COST, SLOPE = range(3)

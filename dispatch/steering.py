@@ -27,7 +27,7 @@ from dispatch.physics import (
     retention,
 )
 from dispatch.solver import Integers
-from forecasting.history import Floats
+from feeders.track import Floats
 
 _NET, _SPARE, _BUY, _SELL, _WANTED, _LOWEST, _HIGHEST = range(7)
 _POINTS = 12  # a step's curve has six pieces at most

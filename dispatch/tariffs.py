@@ -12,7 +12,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from dispatch.parameters import NonNegative, Parameters, Positive, Share
 from dispatch.physics import Quantity
-from forecasting.history import Floats
+from feeders.track import Floats
 
 _DAY_MINUTES = 1440
 _WEEKDAYS = {"all": range(7), "weekdays": range(5), "weekends": range(5, 7)}

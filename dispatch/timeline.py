@@ -15,7 +15,8 @@ from dispatch.outlook import Outlook
 from dispatch.site import Site, SitePhysics, SiteState
 from dispatch.tariffs import DemandSteps, Rates
 from feeders.errors import InputError
-from forecasting.history import Floats, History
+from feeders.track import Floats
+from forecasting.history import History
 from forecasting.place import Place
 
 LONGEST_HORIZON = pd.Timedelta(days=8)

@@ -17,7 +17,7 @@ from dispatch.outlook import HEAT, HOURS, PV_OUTPUT, SHORTFALL_PER_KWH, Ending, 
 from dispatch.physics import StorePhysics, energy_kept, power_to_gain, retention, wear_cost
 from dispatch.site import SitePhysics
 from dispatch.stage import MOST_CORNERS, SLOPE, best_grid_kw, fill_corners, meter_at
-from forecasting.history import Floats
+from feeders.track import Floats
 
 Positions = NDArray[np.int64]
 

@@ -11,7 +11,7 @@ from dispatch.physics import StorePhysics, power_to_gain, retention, wear_cost
 from dispatch.site import SitePhysics
 from dispatch.stage import MOST_CORNERS, best_grid_kw, fill_corners, hourly_cost, kernel, meter_at
 from dispatch.value_planner import final_curve, worth_by_step
-from forecasting.history import Floats
+from feeders.track import Floats
 
 LEVELS = 10
 _POINTS_PER_LEVEL = 3

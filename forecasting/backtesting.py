@@ -7,9 +7,10 @@ import pandas as pd
 
 from feeders.clock import Duration, Time, count_steps, format_duration, parse_duration, parse_time
 from feeders.errors import InputError
+from feeders.track import Floats
 from forecasting.ensemble import Ensemble
 from forecasting.forecast import Forecast
-from forecasting.history import Floats, History
+from forecasting.history import History
 from forecasting.metrics import crps
 from forecasting.past import fill_gaps
 from forecasting.protocol import REFIT_EVERY, Forecaster, Rolling

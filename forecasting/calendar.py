@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from feeders.clock import MARKET_TZ
-from forecasting.history import Floats
+from feeders.track import Floats
 from forecasting.place import Place
 
 # Both are worked out in cached blocks of intervals, since a backtest asks at every origin.

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.special import ndtri
 
+from feeders.track import Floats
 from forecasting.forecast import LEVELS
-from forecasting.history import Floats
 
 HALF_LIFE_DAYS = 45
 _FEWEST_ERRORS = 40

@@ -9,10 +9,11 @@ import pandas as pd
 
 from feeders.clock import Duration, count_steps, format_duration, parse_duration
 from feeders.errors import InputError
+from feeders.track import Floats
 from forecasting.calibration import Calibration
 from forecasting.features import latest_features
 from forecasting.forecast import MEDIAN, Forecast
-from forecasting.history import Floats, History
+from forecasting.history import History
 from forecasting.layout import Layout
 from forecasting.ledger import Entry, Ledger
 from forecasting.models.base import PointModel

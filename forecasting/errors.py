@@ -10,8 +10,9 @@ import pandas as pd
 
 from feeders.clock import Duration, count_steps
 from feeders.errors import InputError
+from feeders.track import Floats
 from forecasting.forecast import Forecast
-from forecasting.history import Floats, History
+from forecasting.history import History
 from forecasting.past import Past, fill_gaps
 from forecasting.smoothing import OutOfReach, smooth_profile
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from forecasting.history import Floats
+from feeders.track import Floats
 from forecasting.issued import Issued
 from forecasting.past import Past, Positions
 from forecasting.profiles import Profiles

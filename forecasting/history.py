@@ -10,14 +10,12 @@ from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from feeders.clock import Duration, Time, format_duration, parse_duration, parse_time
 from feeders.dataset import Dataset
 from feeders.errors import InputError
 from forecasting.place import Place
 
-Floats = NDArray[np.float64]
 Kind = Literal["price", "load", "pv", "other"]
 _KINDS: dict[str, Kind] = {
     "price": "price",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forecasting.history import Floats
+from feeders.track import Floats
 from forecasting.past import Past, Positions
 
 _OLDEST_DAYS = 8  # AEMO's longest run covers a week

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from feeders.track import Floats
 from forecasting.calibration import HALF_LIFE_DAYS, Calibration, Errors
-from forecasting.history import Floats, History
+from forecasting.history import History
 from forecasting.past import Past
 from forecasting.scale import Scale
 

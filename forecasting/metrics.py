@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from feeders.track import Floats
 from forecasting.forecast import LEVELS, MASSES
-from forecasting.history import Floats
 from forecasting.significance import diebold_mariano, wilcoxon
 
 

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from feeders.errors import InputError
+from feeders.track import Floats
 from forecasting.calendar import Calendar, calendar, clear_sky
-from forecasting.history import Floats, History
+from forecasting.history import History
 
 Positions = NDArray[np.intp]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forecasting.history import Floats
+from feeders.track import Floats
 from forecasting.past import PROFILE_DAYS, Past, Positions
 
 _LIKE_DAYS = 5

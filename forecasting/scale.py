@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import ndtr
 
-from forecasting.history import Floats
+from feeders.track import Floats
 from forecasting.past import Past, Positions
 
 _KNEES = {"price": 1.0, "load": 3.0, "pv": 10.0, "other": 1.5}

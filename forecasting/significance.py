@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from feeders.errors import InputError
-from forecasting.history import Floats
+from feeders.track import Floats
 
 _FEWEST_SAMPLES = 3
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from feeders.errors import InputError
-from forecasting.history import Floats
+from feeders.track import Floats
 
 
 class OutOfReach(InputError):

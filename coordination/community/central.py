@@ -8,7 +8,7 @@ from dispatch.physics import energy_after, power_range, power_to_gain
 from dispatch.quadratic import QuadraticProblem
 from dispatch.solver import Linear, Solution
 from dispatch.steering import Steered
-from forecasting.history import Floats
+from feeders.track import Floats
 
 _SOME_KW = 1e-4
 _TIME_LIMIT_S = 600.0

@@ -13,8 +13,8 @@ from dispatch.physics import StorePhysics
 from dispatch.steering import Steered
 from feeders.clock import Time, parse_time
 from feeders.errors import InputError
+from feeders.track import Floats
 from forecasting.archive import load_archive, save_archive
-from forecasting.history import Floats
 
 _KIND, _VERSION = "community commitment", 1
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.history import Floats
+from feeders.track import Floats
 
 Ask = Callable[[Floats, Floats, float], Floats]
 """Sends a price profile, each home's requested profile and the stiffness to the homes, and returns

@@ -13,7 +13,7 @@ from coordination.community.households import Households
 from coordination.community.model import Tomorrow
 from dispatch.steering import Steered
 from feeders.errors import InputError
-from forecasting.history import Floats
+from feeders.track import Floats
 
 PLANNERS = ("uncontrolled", "uncoordinated", "coordinated", "central")
 

@@ -5,7 +5,7 @@ import numpy as np
 from coordination.community.model import Tomorrow
 from dispatch.physics import StorePhysics
 from dispatch.steering import Steered, steer
-from forecasting.history import Floats
+from feeders.track import Floats
 
 _INDIFFERENT = 1e-6  # a stiffness so slight that it only chooses between equal bills
 _ROUNDING = 1e-9

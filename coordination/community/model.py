@@ -20,8 +20,7 @@ from dispatch.steering import fleet_of
 from dispatch.tariffs import Flat, Period, TimeOfUse
 from feeders.clock import MARKET_TZ
 from feeders.errors import InputError
-from feeders.track import show_names
-from forecasting.history import Floats
+from feeders.track import Floats, show_names
 from forecasting.place import Place
 
 Billing = Literal["S1", "S2", "S3"]

@@ -11,8 +11,7 @@ from coordination.community.commitment import Commitment
 from dispatch.physics import energy_kept, power_range, power_to_gain
 from feeders.clock import Duration, Time, format_duration, parse_duration
 from feeders.errors import InputError
-from feeders.track import show_names
-from forecasting.history import Floats
+from feeders.track import Floats, show_names
 
 MEASURED = ("load_kw", "pv_kw", "energy_kwh")
 

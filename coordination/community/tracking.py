@@ -14,7 +14,7 @@ from coordination.homes import Homes
 from dispatch.physics import energy_after
 from feeders.clock import Time, count_steps, parse_time
 from feeders.errors import InputError
-from forecasting.history import Floats
+from feeders.track import Floats
 
 CONTROLS = ("no-correction", "individual", "coordinated")
 _NO_FLOW_KW = 1e-3

@@ -9,7 +9,7 @@ from coordination.feeder.day import Orders, Window
 from coordination.feeder.model import Feeder
 from dispatch.devices import PV
 from dispatch.solver import Linear, Problem, Solution, SolveError
-from forecasting.history import Floats
+from feeders.track import Floats
 
 _VIOLATION_COST = 1e4  # per kWh, against 1 for a kWh lost, so that violations come first
 _FORECAST_VIOLATION_COST = 1e2  # a violation that is only predicted may never happen

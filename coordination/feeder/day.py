@@ -15,7 +15,7 @@ from coordination.homes import DAY, Homes, average_day, month_of
 from coordination.predictions import Prediction, Predictor
 from feeders.clock import Time, parse_time
 from feeders.errors import InputError
-from forecasting.history import Floats
+from feeders.track import Floats
 
 Target = Literal["monthly-average", "recent-average"] | float | tuple[float, ...]
 Reach = Literal["24h", "midnight"]

@@ -12,7 +12,7 @@ from coordination.feeder.day import Orders, Window
 from coordination.feeder.model import Feeder
 from dispatch.physics import power_range
 from dispatch.steering import steer
-from forecasting.history import Floats
+from feeders.track import Floats
 
 STIFFNESS = 0.04
 """The price gap at which a look-ahead agent moves its plan by 1 kW in one round."""

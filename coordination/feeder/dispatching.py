@@ -15,7 +15,7 @@ from coordination.feeder.day import FeederDay, Reach
 from coordination.feeder.pricing import LocalPricing
 from dispatch.physics import energy_after, power_range
 from feeders.errors import InputError
-from forecasting.history import Floats
+from feeders.track import Floats
 
 Method = Literal["perfect-information", "receding-horizon", "local-look-ahead", "local-rules"]
 METHODS: tuple[Method, ...] = get_args(Method)

@@ -15,8 +15,7 @@ from dispatch.parameters import NonNegative, Parameters
 from dispatch.physics import StorePhysics
 from dispatch.steering import fleet_of
 from feeders.errors import InputError
-from feeders.track import show_names
-from forecasting.history import Floats
+from feeders.track import Floats, show_names
 
 Curtailment = Literal["on-off", "continuous"]
 StoreT = TypeVar("StoreT", bound=Store)

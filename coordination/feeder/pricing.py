@@ -17,7 +17,7 @@ from coordination.feeder.devices import (
 )
 from coordination.feeder.model import Feeder
 from dispatch.physics import Quantity
-from forecasting.history import Floats
+from feeders.track import Floats
 
 SHIFTS = np.linspace(-1, 1, 1001)
 """The ladder of changes to its price that a parent tries on its children."""

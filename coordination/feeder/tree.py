@@ -10,8 +10,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from dispatch.parameters import NonNegative, Parameters
 from feeders.errors import InputError
-from feeders.track import show_names
-from forecasting.history import Floats
+from feeders.track import Floats, show_names
 
 MARKET = "market"
 """The name of the root, where the target applies."""

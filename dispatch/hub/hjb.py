@@ -25,7 +25,7 @@ from dispatch.parameters import Parameters
 from dispatch.physics import StorePhysics, energy_after, power_range, wear_cost
 from dispatch.site import Site, SitePhysics, coupling_matrix
 from feeders.errors import InputError
-from forecasting.history import Floats
+from feeders.track import Floats
 
 MOST_VALUES = 250_000_000
 

@@ -9,7 +9,7 @@ others, and only those between need a trial. The result is that of the full sear
 import numpy as np
 from numba import njit
 
-from forecasting.history import Floats
+from feeders.track import Floats
 
 # Infinite costs mark controls that are not allowed, so the flags that assume none stay off.
 _FAST = {"nsz", "reassoc", "contract", "arcp"}

@@ -9,8 +9,8 @@ from numba import njit
 from dispatch.learning.usual import CALM_PER_MWH, Usual
 from dispatch.timeline import Moment
 from dispatch.value_planner import Positions
+from feeders.track import Floats
 from forecasting.calendar import calendar
-from forecasting.history import Floats
 from forecasting.place import Place
 
 _MEAN, _CALM_MEAN, _MAX, _MIN, _JITTER = range(5)

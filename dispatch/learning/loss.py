@@ -17,7 +17,7 @@ from dispatch.outlook import BUY, HEAT, HOURS, LOAD, PV_OUTPUT, SELL
 from dispatch.site import SitePhysics
 from dispatch.tariffs import Rates
 from dispatch.value_planner import Positions
-from forecasting.history import Floats
+from feeders.track import Floats
 
 LARGEST_OUTPUT = 8.0
 _SQUARED_ERROR = 0.3

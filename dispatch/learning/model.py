@@ -16,7 +16,7 @@ from dispatch.learning.usual import Usual
 from dispatch.outlook import BUY, SELL
 from dispatch.timeline import Moment
 from dispatch.worth import LEVELS, hindsight_worth, realised_worth
-from forecasting.history import Floats
+from feeders.track import Floats
 
 Model = dict[str, Any]
 

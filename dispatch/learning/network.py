@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dispatch.value_planner import Positions
-from forecasting.history import Floats
+from feeders.track import Floats
 
 Weights = dict[str, Floats]
 """Three layers, each with a leading axis over the members of an ensemble."""

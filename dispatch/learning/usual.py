@@ -10,7 +10,7 @@ from dispatch.outlook import BUY, HEAT, LOAD, PV_OUTPUT, SELL
 from dispatch.policies.forecasts import recent_days
 from dispatch.timeline import Moment
 from dispatch.worth import hindsight_worth
-from forecasting.history import Floats
+from feeders.track import Floats
 
 # Spikes are too rare for a few weeks to say when they come, so profiles are drawn without them.
 CALM_PER_MWH = (-100.0, 500.0)

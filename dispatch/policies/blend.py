@@ -12,7 +12,7 @@ from dispatch.policies.receding import RecedingHorizon
 from dispatch.policies.valuing import Valuation
 from dispatch.timeline import Moment
 from dispatch.worth import LEVELS, as_curve, edges_kwh, settle_shadows
-from forecasting.history import Floats
+from feeders.track import Floats
 
 ADVISERS = ("learned", "recent days", "receding horizon", "self-consumption")
 # Each candidate is a mix of the advisers, then its prior weight: when the spot price is known,

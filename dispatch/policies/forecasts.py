@@ -13,8 +13,8 @@ from dispatch.policies.protocol import Memory
 from dispatch.timeline import Moment
 from feeders.clock import Duration
 from feeders.errors import InputError
+from feeders.track import Floats
 from forecasting.forecast import Forecast
-from forecasting.history import Floats
 from forecasting.protocol import Forecaster, Rolling
 
 RECENT_DAYS = 28

@@ -10,7 +10,7 @@ from dispatch.policies.valuing import Valuation, ValuePolicy
 from dispatch.timeline import Moment
 from dispatch.worth import as_curve
 from feeders.clock import parse_duration
-from forecasting.history import Floats
+from feeders.track import Floats
 
 LEAST_DAYS = 10
 _MOST_DAYS = 730

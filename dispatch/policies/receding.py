@@ -9,7 +9,7 @@ from dispatch.policies.valuing import Valuation, ValuePolicy
 from dispatch.timeline import Moment
 from dispatch.value_planner import final_curve, opening_curve
 from dispatch.worth import open_ending
-from forecasting.history import Floats
+from feeders.track import Floats
 
 # A surprise in the price fades with this half-life, on a scale that is linear below this price
 # and logarithmic above it, so that a spike fades faster than a shift in the level.

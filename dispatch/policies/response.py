@@ -12,7 +12,7 @@ from dispatch.physics import energy_kept, power_to_gain
 from dispatch.site import SitePhysics
 from dispatch.stage import MOST_CORNERS, best_grid_kw, fill_corners, kernel, meter_at
 from dispatch.timeline import Moment
-from forecasting.history import Floats
+from feeders.track import Floats
 
 # Where using the battery now or later is worth the same, now is safer: the sun may refill it.
 _SOONER = 1e-6

@@ -21,7 +21,7 @@ from dispatch.timeline import LONGEST_HORIZON, Moment
 from dispatch.worth import open_ending
 from feeders.clock import Duration, format_duration, parse_duration
 from feeders.errors import InputError
-from forecasting.history import Floats
+from feeders.track import Floats
 from forecasting.protocol import REFIT_EVERY, Forecaster
 
 LITTLE_HISTORY = "there was less than a day of history, so self-consumption was used"

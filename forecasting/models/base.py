@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from forecasting.history import Floats
+from feeders.track import Floats
 from forecasting.past import Past, Positions
 
 _HALF_LIFE_DAYS = 540

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from feeders.track import Floats
 from forecasting.features import Features, latest_features
-from forecasting.history import Floats
 from forecasting.issued import Issued
 from forecasting.past import Past
 

@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from feeders.track import Floats
 from forecasting.features import Features, features, latest_features, stacked
-from forecasting.history import Floats
 from forecasting.models.base import learner_needs, recency
 from forecasting.models.baselines import profile_score
 from forecasting.models.ridge import FOLDS, fit_groups

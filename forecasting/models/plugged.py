@@ -8,8 +8,8 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
+from feeders.track import Floats
 from forecasting.features import latest_features
-from forecasting.history import Floats
 from forecasting.models.base import learner_needs
 from forecasting.models.baselines import profile_score
 from forecasting.models.rows import feature_rows, training_rows

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from forecasting.history import Floats
+from feeders.track import Floats
 from forecasting.past import Positions
 
 FOLDS = 3

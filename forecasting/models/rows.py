@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from feeders.track import Floats
 from forecasting.features import Features, features, stacked
-from forecasting.history import Floats
 from forecasting.models.base import recency
 from forecasting.models.baselines import profile_score
 from forecasting.past import Past

@@ -7,8 +7,8 @@ from functools import partial
 import lightgbm
 import numpy as np
 
+from feeders.track import Floats
 from forecasting.features import Features, latest_features
-from forecasting.history import Floats
 from forecasting.models.base import learner_needs
 from forecasting.models.baselines import profile_score
 from forecasting.models.linear import Linear

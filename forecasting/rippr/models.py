@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from forecasting.history import Floats, History
+from feeders.track import Floats
+from forecasting.history import History
 from forecasting.models.base import learner_needs
 from forecasting.past import Past, Positions
 from forecasting.rippr.elm import ELMRegressor

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from forecasting.history import Floats
+from feeders.track import Floats
 from forecasting.past import Past
 from forecasting.rippr.elm import ELMRegressor
 from forecasting.rippr.preprocessing import Scaler

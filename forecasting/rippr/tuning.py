@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from feeders.clock import Duration, format_duration
 from feeders.errors import InputError
-from forecasting.history import Floats, History
+from feeders.track import Floats
+from forecasting.history import History
 from forecasting.layout import Layout
 from forecasting.past import Past
 from forecasting.rippr.models import Rippr

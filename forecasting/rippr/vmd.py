@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from feeders.errors import InputError
-from forecasting.history import Floats
+from feeders.track import Floats
 from forecasting.threads import in_threads
 
 _SAMPLES_PER_BATCH = 2**16
