@@ -119,7 +119,7 @@ class Table:
     def groups(self, *columns: int | None) -> Iterator[tuple[tuple[str, ...], Ints]]:
         """The rows of each combination of cells; a column that is None reads as empty."""
         nothing = ([""], np.zeros(len(self), np.int64))
-        coded = [nothing if column is None else self._labels(column) for column in columns]
+        coded = [nothing if column is None else self.labels(column) for column in columns]
         if len(self) and all(len(cells) == 1 for cells, _ in coded):
             yield tuple(cells[0] for cells, _ in coded), np.arange(len(self))
             return
@@ -131,7 +131,7 @@ class Table:
             if len(rows):
                 yield tuple(cells[codes[rows[0]]] for cells, codes in coded), rows
 
-    def _labels(self, column: int) -> tuple[list[str], Ints]:
+    def labels(self, column: int) -> tuple[list[str], Ints]:
         """As `distinct`, with one spelling for each name: a spreadsheet turns 12 into 12.0."""
         cells, codes = self.distinct(column)
         labels = [re.sub(r"^(\d+)\.0$", r"\1", tidy(cell)) for cell in cells]

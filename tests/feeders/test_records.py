@@ -1,0 +1,69 @@
+import pandas as pd
+import pytest
+
+from feeders import InputError, ReadOptions
+from feeders.files.records import read_records
+
+COLUMNS = "name", "power_kw", "duration_min"
+SPREADSHEET = "Mine, 2025\n\nname;power_kw;duration_min\nDryer;2,5;90\n;;\nPump;0,75;30\n"
+SPELLINGS = {
+    "clean": b"name,power_kw,duration_min\nDryer,2.5,90\nPump,0.75,30\n",
+    "no units": b"Name,Power,Duration\r\nDryer,2.5,90\r\nPump,0.75,30",
+    "other units": b"name,Power (W),duration_h\nDryer,2500,1.5\nPump,750,0.5\n",
+    "typed units": b"name,power,duration\nDryer,2500 W,90\nPump,750 W,30\n",
+    "spreadsheet": SPREADSHEET.encode("utf-16"),
+}
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(content, required=COLUMNS, **more):
+        (tmp_path / "mine.csv").write_bytes(content)
+        return read_records(tmp_path / "mine.csv", required, **more)
+
+    return load
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_any_spelling_reads_the_same(load, spelling):
+    records = load(SPELLINGS[spelling])
+    assert records.text("name") == ["Dryer", "Pump"]
+    assert records.numbers("power_kw") == pytest.approx([2.5, 0.75])
+    assert records.numbers("duration_min") == pytest.approx([90, 30])
+
+
+def test_defaults_fill_empty_cells_and_absent_columns(load):
+    records = load(b"name,power_kw\nDryer,\nPump,1\n", ["name"], optional=["power_kw", "home"])
+    assert list(records.numbers("power_kw", default=2.0)) == [2.0, 1.0]
+    assert records.text("home", default="mine") == ["mine", "mine"]
+
+
+def test_an_unused_column_is_noted(load):
+    notes = []
+    load(b"name,powr\nDryer,2\n", ["name"], optional=["power_kw"], notes=notes)
+    assert "not used: powr" in notes[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("name,power_kw\nDryer,2\n", "no column duration_min"),
+        ("name,power_kw,duration_min\n", "must have 1 to"),
+        ("name,power_kw,duration_min\nDryer,,90\n", "line 2: .* needs a number"),
+        ("name,power_kw,duration_min\nDryer,2,90\nPump,high,90\n", "line 3: 'high'"),
+        ("name,power (kWh),duration_min\nDryer,2,90\n", "cannot be turned into kW"),
+        ("name,power (hp),duration_min\nDryer,2,90\n", "cannot be turned into kW"),
+        ("name,power_kw,power_w,duration_min\nDryer,2,2,90\n", "two columns are power"),
+    ],
+)
+def test_a_faulty_table_is_refused_by_cause(load, content, message):
+    with pytest.raises(InputError, match=message):
+        load(content.encode()).numbers("power_kw")
+
+
+def test_times_are_put_on_market_time(load):
+    sydney = {"required": ["start"], "options": ReadOptions(timezone="Australia/Sydney")}
+    times = load(b"start\n2025-01-10 09:00\n2025-06-10 09:00\n", **sydney).times("start")
+    assert list(times) == list(pd.to_datetime(["2025-01-10 08:00+10:00", "2025-06-10 09:00+10:00"]))
+    with pytest.raises(InputError, match=r"line 2: .* daylight saving"):
+        load(b"start\n2025-10-05 02:30\n", **sydney).times("start")
