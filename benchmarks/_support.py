@@ -27,10 +27,11 @@ def market_files(region: str, first_year: int, last_year: int) -> list[Path]:
     return [file for file in files if first_year <= int(file.stem.split("_")[3][:4]) <= last_year]
 
 
-def peak_bytes() -> int:
-    """The most memory that this process has held; macOS counts in bytes, Linux in KiB."""
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak if sys.platform == "darwin" else peak * 1024
+def peak_bytes(of_children: bool = False) -> int:
+    """The most memory that this process, or the largest that it has waited for, has held."""
+    who = resource.RUSAGE_CHILDREN if of_children else resource.RUSAGE_SELF
+    peak = resource.getrusage(who).ru_maxrss
+    return peak if sys.platform == "darwin" else peak * 1024  # Linux counts in KiB
 
 
 def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:

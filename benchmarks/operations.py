@@ -1,7 +1,6 @@
 """Running unattended: ingest, one live cycle, and a year of 53 homes as a batch."""
 
 import json
-import resource
 import subprocess
 import sys
 import tempfile
@@ -14,7 +13,7 @@ import pandas as pd
 import yaml
 
 from benchmarks import _ingest
-from benchmarks._support import market_files, reference
+from benchmarks._support import market_files, peak_bytes, reference
 from feeders.clock import parse_time
 from feeders.errors import InputError
 from feeders.options import ReadOptions
@@ -81,12 +80,11 @@ def _batch(folder: Path) -> dict[str, float]:
     began = perf_counter()
     table = _run(_street(folder), folder / "all", "all", workers=2)
     seconds = perf_counter() - began
-    largest = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
     savings = table[["policies.default.saving", "policies.perfect-foresight.saving"]].mean()
     return {
         "batch_homes": len(table),
         "batch_seconds": seconds,
-        "batch_worker_mb": largest / (1e6 if sys.platform == "darwin" else 1e3),
+        "batch_worker_mb": peak_bytes(of_children=True) / 1e6,
         "mean_saving": savings.iloc[0],
         "mean_saving_with_foresight": savings.iloc[1],
     }
