@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from datetime import tzinfo
 from typing import Annotated, Literal, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pydantic import AfterValidator, Field, model_validator
 
 from dispatch.parameters import NonNegative, Parameters, Positive, Share
@@ -33,6 +35,15 @@ def _checked(clock: str) -> str:
 Clock = Annotated[str, AfterValidator(_checked)]
 
 
+def instants(dates: pd.DatetimeIndex, clock: str, zone: tzinfo | None) -> Floats:
+    """A time of day on each date, in seconds since 1970.
+
+    A time that the clock skips is the end of the skip; one that it repeats is the first of the two.
+    """
+    wall = dates.as_unit("ns") + pd.Timedelta(minutes=_minutes(clock))
+    return np.asarray(wall.tz_localize(zone, np.ones(len(wall), bool), "shift_forward").asi8 / 1e9)
+
+
 class Window(Parameters):
     """Hours of the local day, from `start` up to `end`; they may run over midnight."""
 
@@ -49,18 +60,35 @@ class Window(Parameters):
 
     def cover(self, local: pd.DatetimeIndex, step: pd.Timedelta) -> Floats:
         """The share of each interval that lies in the window; `local` is on the wall clock."""
-        opens, length = _minutes(self.start), step / pd.Timedelta(minutes=1)
-        span = (_minutes(self.end) - opens) % _DAY_MINUTES or _DAY_MINUTES
+        (opens, span), length = self._opens_and_span, step / pd.Timedelta(minutes=1)
         since = np.asarray(local.hour * 60 + local.minute + local.second / 60 - opens)
 
         def open_minutes(until: Floats) -> Floats:
             days, rest = np.divmod(until, _DAY_MINUTES)
             return np.asarray(days * span + np.minimum(rest, span))
 
-        applies = np.isin(local.day_of_week, _WEEKDAYS[self.days]) & np.isin(
-            local.month, self.months
-        )
-        return np.asarray(applies * (open_minutes(since + length) - open_minutes(since)) / length)
+        inside = open_minutes(since + length) - open_minutes(since)
+        return np.asarray(self._applies(local) * inside / length)
+
+    def holds(self, clock: str) -> bool:
+        """Whether a time of day lies within the hours."""
+        opens, span = self._opens_and_span
+        return (_minutes(clock) - opens) % _DAY_MINUTES < span
+
+    def openings(self, dates: pd.DatetimeIndex, zone: tzinfo | None) -> Floats:
+        """When it opens on each date and next closes: a row of `instants`, or of NaN."""
+        overnight = _minutes(self.end) < _minutes(self.start)
+        closes = instants(dates + pd.Timedelta(days=int(overnight)), self.end, zone)
+        edges = np.column_stack([instants(dates, self.start, zone), closes])
+        return np.where(self._applies(dates)[:, None], edges, np.nan)
+
+    @property
+    def _opens_and_span(self) -> tuple[int, int]:
+        opens = _minutes(self.start)
+        return opens, (_minutes(self.end) - opens) % _DAY_MINUTES or _DAY_MINUTES
+
+    def _applies(self, local: pd.DatetimeIndex) -> NDArray[np.bool_]:
+        return np.isin(local.day_of_week, _WEEKDAYS[self.days]) & np.isin(local.month, self.months)
 
 
 class Period(Window):

@@ -1,0 +1,86 @@
+"""When an appliance may do each day's work, from windows on the wall clock."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dispatch.tariffs import Window, instants
+
+TINY = 1e-6
+"""Hours or kWh that are only rounding."""
+
+Spans = tuple[tuple[float, float], ...]
+
+
+class Job(NamedTuple):
+    """One day's work. Times are in hours from the start of a plan, and may be negative.
+
+    Attributes:
+        spans: when the appliance may run, in order. The end of the last is the deadline.
+        usual_h: when it starts by habit.
+    """
+
+    day: date
+    spans: Spans
+    usual_h: float = -math.inf
+
+    def open_hours(self, start_h: float = -math.inf, end_h: float = math.inf) -> float:
+        return sum(max(min(end, end_h) - max(start, start_h), 0.0) for start, end in self.spans)
+
+
+def daily_jobs(
+    windows: Sequence[Window],
+    usual_start: str | None,
+    start: pd.Timestamp,
+    hours: float,
+    step_hours: float,
+) -> Iterator[Job]:
+    """The jobs that reach into the `hours` from `start`, whose time zone is the wall clock.
+
+    A job has the whole steps of the windows that open on its date, until the next job opens.
+    """
+    first = start.tz_localize(None).normalize() - pd.Timedelta(days=2)
+    dates = pd.date_range(first, periods=math.ceil(hours / 24) + 5)
+    origin_s = start.timestamp()
+    openings = [((one.openings(dates, start.tz) - origin_s) / 3600).tolist() for one in windows]
+    days = [_joined(spans) for spans in zip(*openings, strict=True)]
+    usual_h = (instants(dates, usual_start, start.tz) - origin_s) / 3600 if usual_start else []
+    for number, (spans, following) in enumerate(pairwise(days)):
+        latest = following[0][0] if following else math.inf
+        spans = tuple((opens, min(closes, latest)) for opens, closes in spans if opens < latest)
+        if not spans or spans[0][0] >= hours or spans[-1][1] <= 0:
+            continue
+        inside = (at for at in usual_h[number : number + 2] if any(a <= at < b for a, b in spans))
+        job = Job(dates[number].date(), _whole_steps(spans, step_hours))
+        yield job._replace(usual_h=float(next(inside, -math.inf)))
+
+
+def folded_job(windows: Sequence[Window], start: pd.Timestamp, hours: float, step_h: float) -> Job:
+    """One job for a day that stands alone: a window over midnight lends it both of its ends."""
+    spans = (span for job in daily_jobs(windows, None, start, hours, step_h) for span in job.spans)
+    return Job(start.date(), _joined(np.clip(span, 0.0, hours).tolist() for span in spans))
+
+
+def _joined(spans: Iterable[Sequence[float]]) -> Spans:
+    """In order, without the empty ones, and as one where they touch."""
+    joined: list[tuple[float, float]] = []
+    for opens, closes in sorted(span for span in spans if span[1] > span[0]):
+        if joined and opens <= joined[-1][1] + TINY:
+            joined[-1] = joined[-1][0], max(joined[-1][1], closes)
+        else:
+            joined.append((opens, closes))
+    return tuple(joined)
+
+
+def _whole_steps(spans: Spans, step_h: float) -> Spans:
+    return _joined(
+        (math.ceil(opens / step_h - TINY) * step_h, math.floor(closes / step_h + TINY) * step_h)
+        for opens, closes in spans
+    )
