@@ -8,6 +8,7 @@ from feeders.formats.issued import issue_column, read_issued
 from feeders.formats.market import market_header, read_market
 from feeders.formats.mms import is_mms, read_mms
 from feeders.formats.nem12 import is_nem12, read_nem12
+from feeders.formats.refit import read_refit, refit_house
 from feeders.formats.table import read_table
 from feeders.options import ReadOptions
 from feeders.track import Found
@@ -28,4 +29,7 @@ def read_source(source: Source, options: ReadOptions, found: Found) -> None:
         read_day_rows(find_table(sheet, found.notes, header), options, found)
     else:
         table = find_table(sheet, found.notes)
-        (read_table if issue_column(table) is None else read_issued)(table, options, found)
+        if house := refit_house(table):
+            read_refit(table, house, options, found)
+        else:
+            (read_table if issue_column(table) is None else read_issued)(table, options, found)
