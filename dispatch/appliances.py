@@ -13,7 +13,7 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from dispatch.devices import Store
 from dispatch.jobs import TINY, Job, daily_jobs
@@ -223,6 +223,16 @@ class SingleRun(_Appliance):
 
 
 Appliance = Annotated[Interruptible | SingleRun | ElectricVehicle, Field(discriminator="kind")]
+
+
+def _named_apart(appliances: tuple[Appliance, ...]) -> tuple[Appliance, ...]:
+    names = [one.name for one in appliances]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"two appliances are named {twice[0]}")
+    return appliances
+
+
+Appliances = Annotated[tuple[Appliance, ...], Field(max_length=100), AfterValidator(_named_apart)]
 
 
 @lru_cache(maxsize=1024)

@@ -17,6 +17,8 @@ def check_schedule(site: SitePhysics, outlook: Outlook, state: SiteState, plan: 
     table = outlook.table
     powers_kw = plan.grid_kw, plan.heat_pump_kw, plan.pv_kw, plan.battery_kw, plan.heat_store_kw
     served_kw, delivered_kw = coupling_matrix(site) @ powers_kw
+    if len(plan.appliance_kw):
+        served_kw -= plan.appliance_kw.sum(axis=0)
     excess = {
         "the meter's balance": abs(served_kw - table[:, LOAD]),
         "the export limit": -plan.grid_kw - site.export_limit_kw,

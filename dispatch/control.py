@@ -24,6 +24,8 @@ class Setpoint(NamedTuple):
         meter_cap_kw: the battery holds imports below this, as it does for the site's own limit.
         heat_store_kw: the heat to put in the store; by default a thermostat keeps it full.
         note: why a safe rule stood in for the policy, if it did.
+        appliance_kw: the mean power of each appliance; by default they keep to their habits.
+            Windows, deadlines and a run in progress overrule it.
     """
 
     battery_kw: float
@@ -34,6 +36,11 @@ class Setpoint(NamedTuple):
     meter_cap_kw: float = math.inf
     heat_store_kw: float = math.inf
     note: str = ""
+    appliance_kw: tuple[float, ...] = ()
+
+    @property
+    def orders(self) -> Orders:
+        return self[:7]
 
     @classmethod
     def fixed(cls, battery_kw: float) -> Setpoint:
@@ -58,7 +65,7 @@ class Flows(NamedTuple):
 
 
 Orders = tuple[float, float, float, float, float, float, float]
-"""A setpoint without its note."""
+"""What a setpoint says of the stores and the meter."""
 
 
 @kernel

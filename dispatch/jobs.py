@@ -50,15 +50,17 @@ def daily_jobs(
     dates = pd.date_range(first, periods=math.ceil(hours / 24) + 5)
     origin_s = start.timestamp()
     openings = [((one.openings(dates, start.tz) - origin_s) / 3600).tolist() for one in windows]
-    days = [_joined(spans) for spans in zip(*openings, strict=True)]
+    days = [
+        sorted(s for s in spans if not math.isnan(s[0])) for spans in zip(*openings, strict=True)
+    ]
     usual_h = (instants(dates, usual_start, start.tz) - origin_s) / 3600 if usual_start else []
-    for number, (spans, following) in enumerate(pairwise(days)):
+    for number, (today, following) in enumerate(pairwise(days)):
         latest = following[0][0] if following else math.inf
-        spans = tuple((opens, min(closes, latest)) for opens, closes in spans if opens < latest)
-        if not spans or spans[0][0] >= hours or spans[-1][1] <= 0:
+        spans = [(opens, min(closes, latest)) for opens, closes in today]
+        if not spans or spans[0][0] >= hours or max(closes for _, closes in spans) <= 0:
             continue
         inside = (at for at in usual_h[number : number + 2] if any(a <= at < b for a, b in spans))
-        job = Job(dates[number].date(), _whole_steps(spans, step_hours))
+        job = Job(dates[number].date(), _whole_steps(_joined(spans), step_hours))
         yield job._replace(usual_h=float(next(inside, -math.inf)))
 
 
@@ -71,7 +73,7 @@ def folded_job(windows: Sequence[Window], start: pd.Timestamp, hours: float, ste
 def _joined(spans: Iterable[Sequence[float]]) -> Spans:
     """In order, without the empty ones, and as one where they touch."""
     joined: list[tuple[float, float]] = []
-    for opens, closes in sorted(span for span in spans if span[1] > span[0]):
+    for opens, closes in sorted((opens, closes) for opens, closes in spans if closes > opens):
         if joined and opens <= joined[-1][1] + TINY:
             joined[-1] = joined[-1][0], max(joined[-1][1], closes)
         else:

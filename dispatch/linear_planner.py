@@ -23,6 +23,7 @@ from dispatch.outlook import (
     Outlook,
     Plan,
 )
+from dispatch.roster import Roster
 from dispatch.site import Site, SiteState
 from dispatch.solver import Linear, Problem, Solution
 from feeders.track import Floats
@@ -40,6 +41,7 @@ class SiteVariables:
     grid_kw: Linear
     bill: Linear
     target_kwh: float
+    appliance_kw: list[Linear]
 
     def plan(self, solution: Solution) -> Plan:
         energy_kwh = solution[self.battery.energy_kwh]
@@ -58,6 +60,7 @@ class SiteVariables:
             ""
             if solution.optimal
             else "the solver's time ran out, so its best schedule so far was used",
+            np.reshape([solution[one] for one in self.appliance_kw], (-1, len(self.hours))),
         )
 
 
@@ -72,8 +75,8 @@ def add_site(
 ) -> SiteVariables:
     """Add a site's devices, meter and bill.
 
-    `flexible_kw` is further load behind the meter that the caller has put in the problem, such as
-    appliances; it stays within `most_flexible_kw` of zero.
+    `flexible_kw` is further load behind the meter that the caller has put in the problem; it
+    stays within `most_flexible_kw` of zero.
     """
     table, hours, physics = outlook.table, outlook.hours, site.physics
     load, sun = table[:, LOAD], table[:, PV_OUTPUT]
@@ -85,14 +88,19 @@ def add_site(
     heat_pump = _add_heat(problem, site, outlook, heat_store)
     needed_kw = load + np.minimum(table[:, HEAT] / physics.cop, physics.heat_pump_kw)
     pv = site.pv.add_to(problem, sun, needed_kw + physics.export_limit_kw)
+    appliances = _add_appliances(problem, site, outlook, state, ending)
+    appliances_kw = sum(one.power_kw for one in site.appliances)
 
     cap = np.minimum(table[:, IMPORT_CAP], physics.import_limit_kw)
-    overload = problem.variables(len(hours), upper=np.maximum(needed_kw - sun - cap, 0.0))
+    overload = problem.variables(
+        len(hours), upper=np.maximum(needed_kw + appliances_kw - sun - cap, 0.0)
+    )
     most_kw = load + physics.battery.charge_kw + physics.heat_pump_kw + most_flexible_kw
+    most_kw += appliances_kw
     bought = problem.variables(len(hours), upper=most_kw)
     most_sold_kw = sun + physics.battery.discharge_kw + most_flexible_kw
     sold = problem.variables(len(hours), upper=np.minimum(most_sold_kw, physics.export_limit_kw))
-    grid = load + battery.power_kw + heat_pump - pv
+    grid = sum(appliances, load + battery.power_kw + heat_pump - pv)
     if flexible_kw is not None:
         grid += flexible_kw
     problem.equal(bought - sold, grid)
@@ -110,7 +118,9 @@ def add_site(
         problem.minimise(shortfall * SHORTFALL_PER_KWH)
     for store, device in (battery, physics.battery), (heat_store, physics.heat_store):
         bill += (store.discharge_kw * hours).sum() * device.wear_cost_per_kwh
-    return SiteVariables(hours, battery, heat_store, heat_pump, pv, grid, bill, ending.battery_kwh)
+    return SiteVariables(
+        hours, battery, heat_store, heat_pump, pv, grid, bill, ending.battery_kwh, appliances
+    )
 
 
 def plan_by_programme(
@@ -139,6 +149,18 @@ def _add_store(
         nothing = Linear.of(np.zeros(len(hours)))
         return StoreVariables(nothing, nothing, nothing)
     return store.add_to(problem, hours, energy_kwh, available, tempted)
+
+
+def _add_appliances(
+    problem: Problem, site: Site, outlook: Outlook, state: SiteState, ending: Ending
+) -> list[Linear]:
+    if not site.appliances:
+        return []
+    roster = Roster.over(site.appliances, outlook)
+    powers = roster.add_to(problem, outlook.hours, state.appliance_kwh)
+    for power in powers:
+        problem.minimise(power * (outlook.hours * -ending.work_per_kwh))
+    return powers
 
 
 def _add_heat(problem: Problem, site: Site, outlook: Outlook, store: StoreVariables) -> Linear:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from dispatch.tariffs import DemandSteps
@@ -30,6 +31,7 @@ class Outlook:
 
     table: Floats
     demand: DemandSteps | None = None
+    start: pd.Timestamp | None = None
 
     @classmethod
     def of(
@@ -43,6 +45,7 @@ class Outlook:
         available: ArrayLike = 1.0,
         import_cap_kw: ArrayLike = np.inf,
         demand: DemandSteps | None = None,
+        start: pd.Timestamp | None = None,
     ) -> Outlook:
         """One step for each buying price; any other argument may be a single number.
 
@@ -51,6 +54,7 @@ class Outlook:
             sell_per_kwh: the buying price if absent.
             available: the share of the battery's power that may be used.
             import_cap_kw: a limit on imports besides the site's own.
+            start: when the first step begins, in the site's time zone. Appliances need it.
         """
         sell = buy_per_kwh if sell_per_kwh is None else sell_per_kwh
         cap = np.minimum(import_cap_kw, _NO_CAP_KW)
@@ -62,7 +66,9 @@ class Outlook:
             raise InputError("an outlook needs steps of positive length, and a number in each")
         if table[:, LOAD:].min() < 0:
             raise InputError("an outlook's load, PV, heat and limits cannot be negative")
-        return cls(table, demand)
+        if start is not None and getattr(start, "tzinfo", None) is None:
+            raise InputError("an outlook's start must be a pandas Timestamp with a time zone")
+        return cls(table, demand, None if start is None else pd.Timestamp(start))
 
     def __len__(self) -> int:
         return len(self.table)
@@ -80,7 +86,7 @@ class Outlook:
         table = np.add.reduceat(self.table * self.hours[:, None], starts) / hours[:, None]
         table[:, HOURS] = hours
         table[:, IMPORT_CAP] = np.minimum.reduceat(self.table[:, IMPORT_CAP], starts)
-        return Outlook(table, self.demand and self.demand[starts])
+        return Outlook(table, self.demand and self.demand[starts], self.start)
 
 
 @dataclass(frozen=True)
@@ -90,11 +96,13 @@ class Ending:
     Attributes:
         worth_per_kwh: the value of energy left in the battery.
         battery_kwh, heat_kwh: targets. They are soft: a plan comes as close as it can.
+        work_per_kwh: the value of doing an appliance's work that is not due until later.
     """
 
     worth_per_kwh: float = 0.0
     battery_kwh: float = 0.0
     heat_kwh: float = 0.0
+    work_per_kwh: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +115,7 @@ class Plan:
         shortfall_kwh: how far the battery ends below its target.
         optimal: false if the solver's time ran out, or a safe rule stood in for it.
         note: says which, when `optimal` is false.
+        appliance_kw: one row for each of the site's appliances.
     """
 
     hours: Floats
@@ -121,6 +130,7 @@ class Plan:
     shortfall_kwh: float = 0.0
     optimal: bool = True
     note: str = ""
+    appliance_kw: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     @classmethod
     def of_flows(

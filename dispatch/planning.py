@@ -21,6 +21,7 @@ from dispatch.outlook import (
     Plan,
 )
 from dispatch.physics import wear_cost
+from dispatch.roster import Roster
 from dispatch.site import Site, SiteState
 from dispatch.solver import SolveError
 from dispatch.value_planner import plan_by_value
@@ -38,16 +39,19 @@ def plan(
 ) -> Plan:
     """The cheapest schedule for `outlook`, checked against the physics.
 
-    The value-function kernel plans a site whose only store is a battery, and HiGHS any other, to
-    within `gap` of the optimum. If HiGHS finds nothing in the time, the plan is self-consumption
-    and its `note` says so.
+    The value-function kernel plans a site whose only choice is its battery's, and HiGHS any other,
+    to within `gap` of the optimum. If HiGHS finds nothing in the time, the plan is self-consumption
+    with any appliances at their habits, and its `note` says so.
     """
     state, ending, physics = state or site.initial_state, ending or Ending(), site.physics
     if site.battery:
         site.battery.require_linear()
     suits_kernel = site.battery is not None and site.heat_store is None and outlook.demand is None
+    suits_kernel = suits_kernel and not site.appliances
     if planner == "value" and not suits_kernel:
-        raise InputError("the value planner needs a battery, no heat store and no demand charge")
+        raise InputError(
+            "the value planner needs a battery, no heat store, no appliances and no demand charge"
+        )
     if suits_kernel and planner != "programme":
         schedule = plan_by_value(physics, outlook, float(state.battery_kwh), ending)
         check_schedule(physics, outlook, state, schedule)
@@ -62,9 +66,15 @@ def plan(
 
 
 def _safe_plan(site: Site, outlook: Outlook, state: SiteState, ending: Ending, note: str) -> Plan:
-    physics, orders = site.physics, Setpoint.self_consumption()[:-1]
+    physics, orders = site.physics, Setpoint.self_consumption().orders
     flows, stored = [], (float(state.battery_kwh), float(state.heat_kwh))
-    for step in outlook.table[:, [LOAD, PV_OUTPUT, HEAT, HOURS, AVAILABLE]].tolist():
+    steps = outlook.table[:, [LOAD, PV_OUTPUT, HEAT, HOURS, AVAILABLE]]
+    habit_kw = np.empty((0, len(steps)))
+    if site.appliances:
+        roster = Roster.over(site.appliances, outlook)
+        habit_kw = roster.habit_kw(outlook.hours, state.appliance_kwh)
+    steps[:, 0] += habit_kw.sum(axis=0)
+    for step in steps.tolist():
         flows.append(operate(physics, orders, *stored, *step))
         stored = flows[-1][1], flows[-1][6]
     safe = Plan.of_flows(outlook.hours, np.array(flows), target_kwh=ending.battery_kwh)
@@ -72,4 +82,4 @@ def _safe_plan(site: Site, outlook: Outlook, state: SiteState, ending: Ending, n
     costs = safe.grid_kw * price * safe.hours + wear_cost(
         physics.battery, safe.battery_kw, safe.hours
     )
-    return replace(safe, cost=float(costs.sum()), optimal=False, note=note)
+    return replace(safe, cost=float(costs.sum()), optimal=False, note=note, appliance_kw=habit_kw)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -43,24 +44,31 @@ def replay(
         progress: wraps the intervals, to show a progress bar.
     """
     timeline, span = Timeline(site, conditions), conditions.span(start, end)
-    state = first_state = SiteState(*map(float, state or site.initial_state))
+    state = first_state = SiteState(*(state or site.initial_state)).in_floats()
     if planned := isinstance(policy, PerfectForesight):
         policy.foresee(timeline, span, state, Ending(battery_kwh=final_kwh))
     prices = np.full(span.stop, np.nan)
     if current_price_known and "price" in conditions.histories:
         prices = conditions.histories["price"].target.reindex(conditions.index).to_numpy()
     flows, fallbacks = np.empty((len(span), len(Flows._fields))), Counter[str]()
+    drawn_kw: list[float] = []
     for position in progress(span):
         setpoint = policy.decide(Moment(timeline, position, state, float(prices[position])))
         if setpoint.note:
             fallbacks[setpoint.note] += 1
         if final_kwh and not planned:
             setpoint = _ending_on(final_kwh, timeline, span.stop - position, state, setpoint)
-        flows[position - span.start], state = timeline.act(position, state, setpoint)
+        flows[position - span.start], state, appliance_kw = timeline.act(position, state, setpoint)
+        drawn_kw += appliance_kw
 
     actual = timeline.actual(span.start, span.stop)
-    check_schedule(timeline.physics, actual, first_state, Plan.of_flows(actual.hours, flows))
+    by_appliance = np.reshape(drawn_kw, (len(span), len(site.appliances)))
+    done = replace(Plan.of_flows(actual.hours, flows), appliance_kw=by_appliance.T)
+    check_schedule(timeline.physics, actual, first_state, done)
     schedule = _schedule(timeline, span, flows)
+    appliances = pd.DataFrame(by_appliance, schedule.index, [one.name for one in site.appliances])
+    if site.appliances:
+        schedule.insert(2, "appliance_kw", appliances.sum(axis=1))
     bill = settle(
         site.tariff,
         schedule["grid_kw"],
@@ -70,9 +78,19 @@ def replay(
     )
     schedule["cost"] += bill.intervals.sum(axis=1)
     notes = [f"In {count:,} of the intervals {note}." for note, count in fallbacks.items()]
-    notes += _warnings(timeline, span, schedule, final_kwh - state.battery_kwh)
+    notes += _warnings(timeline, span, schedule, state, final_kwh)
     known = current_price_known or planned
-    return Result(policy.name, site, schedule, bill, known, policy.sees_future, state, tuple(notes))
+    return Result(
+        policy.name,
+        site,
+        schedule,
+        bill,
+        known,
+        policy.sees_future,
+        state,
+        tuple(notes),
+        appliances,
+    )
 
 
 def next_setpoint(
@@ -87,8 +105,13 @@ def next_setpoint(
     `price_per_mwh` is that interval's spot price, if it is known.
     """
     price = math.nan if price_per_mwh is None else float(price_per_mwh)
-    state = SiteState(*map(float, state))
-    return policy.decide(Moment(Timeline(site, conditions), len(conditions.index), state, price))
+    timeline, position = Timeline(site, conditions), len(conditions.index)
+    state = SiteState(*state).in_floats()
+    setpoint = policy.decide(Moment(timeline, position, state, price))
+    if timeline.roster is None:
+        return setpoint
+    allowed_kw, _ = timeline.roster.run(position, state.appliance_kwh, setpoint.appliance_kw)
+    return setpoint._replace(appliance_kw=allowed_kw)
 
 
 def _ending_on(
@@ -125,7 +148,7 @@ def _schedule(timeline: Timeline, span: range, flows: np.ndarray) -> pd.DataFram
 
 
 def _warnings(
-    timeline: Timeline, span: range, schedule: pd.DataFrame, shortfall_kwh: float
+    timeline: Timeline, span: range, schedule: pd.DataFrame, state: SiteState, final_kwh: float
 ) -> list[str]:
     notes = []
     if (missing := timeline.conditions.missing[span.start : span.stop]).any():
@@ -142,6 +165,9 @@ def _warnings(
         )
     if (unmet_kwh := schedule["unmet_heat_kw"].sum() * timeline.hours) > 1e-4:
         notes.append(f"{unmet_kwh:,.2f} kWh of the demand for heat went unmet.")
-    if shortfall_kwh > 1e-6:
+    if (shortfall_kwh := final_kwh - state.battery_kwh) > 1e-6:
         notes.append(f"The battery ended {shortfall_kwh:,.2f} kWh short of its target.")
+    roster = timeline.roster
+    if roster and (left_kwh := roster.left_kwh(span.stop, state.appliance_kwh, new=False)) > 1e-4:
+        notes.append(f"{left_kwh:,.2f} kWh of appliances' work is due after the end, and unbilled.")
     return notes

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -17,10 +17,11 @@ class Result:
     Attributes:
         schedule: one row an interval: `price`, `load_kw`, `sun_kw` (before curtailment) and
             `heat_kw` as they were; the fields of `Flows`; `unmet_heat_kw`; and `cost` in dollars,
-            which is the bill plus wear.
+            which is the bill plus wear. A site with appliances has their sum in `appliance_kw`.
         current_price_known: the policy saw the price of the interval that it acted in.
         sees_future: the policy, or a forecaster of its, saw later data too.
         notes: what the reader should know, such as gaps, fallbacks and shortfalls.
+        appliances: the power of each in kW, one column a name.
     """
 
     policy: str
@@ -31,6 +32,7 @@ class Result:
     sees_future: bool
     final_state: SiteState
     notes: tuple[str, ...] = ()
+    appliances: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def cost(self) -> float:

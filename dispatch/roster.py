@@ -11,6 +11,7 @@ import pandas as pd
 
 from dispatch.appliances import Appliance
 from dispatch.jobs import TINY, Job
+from dispatch.outlook import Outlook
 from dispatch.solver import Linear, Problem
 from feeders.errors import InputError
 from feeders.track import Floats
@@ -28,6 +29,13 @@ class Roster:
         self.appliances, self.step_hours = appliances, step_hours
         self.jobs = [one.jobs(start, hours, step_hours) for one in appliances]
         self._opens_h = [[job.spans[0][0] for job in jobs] for jobs in self.jobs]
+
+    @classmethod
+    def over(cls, appliances: Sequence[Appliance], outlook: Outlook) -> Roster:
+        """The jobs of an outlook, in whole steps of its shortest."""
+        if outlook.start is None:
+            raise InputError("appliances follow the wall clock, so the outlook needs its start")
+        return cls(appliances, outlook.start, outlook.hours.sum(), float(outlook.hours.min()))
 
     def drawn(self, position: int, drawn_kwh: Each) -> Each:
         """The energy that each job in hand has drawn; where that is not given, by habit."""
@@ -65,10 +73,15 @@ class Roster:
             for jobs, number in zip(self.jobs, latest, strict=True)
         ]
 
-    def left_kwh(self, position: int, drawn_kwh: Each) -> float:
-        """What the jobs in hand have still to draw."""
+    def left_kwh(self, position: int, drawn_kwh: Each, new: bool = True) -> float:
+        """What the jobs in hand have still to draw; with `new`, those that open just now too."""
+        opened_h = position * self.step_hours + (TINY if new else -TINY)
         each = self.appliances, self.in_hand(position), self.drawn(position, drawn_kwh)
-        return sum(one.energy_kwh - drawn for one, job, drawn in zip(*each, strict=True) if job)
+        return sum(
+            one.energy_kwh - drawn
+            for one, job, drawn in zip(*each, strict=True)
+            if job and job.spans[0][0] < opened_h
+        )
 
     def habit_kw(self, hours: Floats, drawn_kwh: Each) -> Floats:
         """One row an appliance: its mean power by habit in steps of these lengths."""

@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import model_validator
 
+from dispatch.appliances import Appliances
 from dispatch.devices import PV, Battery, HeatPump, HeatStore
 from dispatch.parameters import NonNegative, Parameters
 from dispatch.physics import NO_STORE, StorePhysics
@@ -39,12 +40,20 @@ class SiteState(NamedTuple):
     Attributes:
         peak_kw: the month's highest half hour so far under a demand charge.
         half_hour_kwh: the imports of the half hour in progress, under a demand charge.
+        appliance_kwh: what each appliance has drawn for its job in hand. If it is empty, they are
+            taken to have kept to their habits so far.
     """
 
     battery_kwh: float = 0.0
     heat_kwh: float = 0.0
     peak_kw: float = 0.0
     half_hour_kwh: float = 0.0
+    appliance_kwh: tuple[float, ...] = ()
+
+    def in_floats(self) -> SiteState:
+        """Kernels are compiled for one type of number."""
+        battery, heat, peak, half_hour = map(float, self[:4])
+        return SiteState(battery, heat, peak, half_hour, tuple(map(float, self.appliance_kwh)))
 
 
 class Site(Parameters):
@@ -54,6 +63,7 @@ class Site(Parameters):
     pv: PV = PV()
     heat_pump: HeatPump | None = None
     heat_store: HeatStore | None = None
+    appliances: Appliances = ()
     import_limit_kw: NonNegative | None = None
     export_limit_kw: NonNegative | None = None
     tariff: Tariff = SPOT
@@ -66,13 +76,13 @@ class Site(Parameters):
 
     @property
     def initial_state(self) -> SiteState:
-        stores = self.battery, self.heat_store
-        return SiteState(*(store.initial_kwh if store else 0.0 for store in stores))
+        battery, heat = (one.initial_kwh if one else 0.0 for one in (self.battery, self.heat_store))
+        return SiteState(battery, heat)
 
     @property
     def has_one_store(self) -> bool:
         """The battery's charge is all that links one interval to the next."""
-        return self.heat_store is None and self.tariff.demand_charge is None
+        return self.heat_store is None and self.tariff.demand_charge is None and not self.appliances
 
     @property
     def physics(self) -> SitePhysics:

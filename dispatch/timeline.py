@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from dispatch.conditions import SERIES, Conditions
 from dispatch.control import Flows, Setpoint, operate
-from dispatch.outlook import Outlook
+from dispatch.jobs import TINY
+from dispatch.outlook import LOAD, Outlook
+from dispatch.roster import Each, Roster
 from dispatch.site import Site, SitePhysics, SiteState
 from dispatch.tariffs import DemandSteps, Rates
 from feeders.errors import InputError
@@ -48,6 +50,15 @@ class Timeline:
         )
         if "load_kw" in self.uncertain and "pv_kw" not in self.uncertain:
             self.uncertain += ("pv_kw",)  # a net load's negative part
+        self.roster, self._local = None, local
+        self.without_appliances = site.model_copy(update={"appliances": ()})
+        if site.appliances:
+            self.roster = Roster(
+                site.appliances,
+                local[0],
+                len(conditions.index) * self.hours + self.hours,
+                self.hours,
+            )
 
     def outlook(self, first: int, count: int, values: Mapping[str, Floats]) -> Outlook:
         """The steps from `first` on, if the series took these values."""
@@ -61,6 +72,7 @@ class Timeline:
             pv,
             heat,
             demand=self.demand and self.demand[steps],
+            start=self._local[first] if self.roster else None,
         )
 
     def actual(self, first: int, stop: int) -> Outlook:
@@ -68,16 +80,26 @@ class Timeline:
         values = {name: series[first:stop] for name, series in self.conditions.values.items()}
         return self.outlook(first, stop - first, values)
 
-    def act(self, position: int, state: SiteState, setpoint: Setpoint) -> tuple[Flows, SiteState]:
-        """Carry out a setpoint against actual data. In a gap of the data the battery rests."""
+    def act(
+        self, position: int, state: SiteState, setpoint: Setpoint
+    ) -> tuple[Flows, SiteState, Each]:
+        """Carry out a setpoint against actual data: the flows, the next state, and each
+        appliance's power. In a gap of the data the battery rests."""
         values = self.conditions.values
+        load_kw = values["load_kw"][position]
+        appliance_kw: Each = ()
+        drawn_kwh: Each = ()
+        if self.roster:
+            ordered_kw = setpoint.appliance_kw
+            appliance_kw, drawn_kwh = self.roster.run(position, state.appliance_kwh, ordered_kw)
+            load_kw += sum(appliance_kw)
         flows = Flows._make(
             operate(
                 self.physics,
                 setpoint[:7],
                 state.battery_kwh,
                 state.heat_kwh,
-                values["load_kw"][position],
+                load_kw,
                 values["pv_kw"][position],
                 values["heat_kw"][position],
                 self.hours,
@@ -85,7 +107,7 @@ class Timeline:
             )
         )
         peak = self._peak_after(position, state, flows.grid_kw)
-        return flows, SiteState(flows.energy_kwh, flows.heat_kwh, *peak)
+        return flows, SiteState(flows.energy_kwh, flows.heat_kwh, *peak, drawn_kwh), appliance_kw
 
     def _peak_after(self, position: int, state: SiteState, grid_kw: float) -> tuple[float, float]:
         demand = self.demand
@@ -106,16 +128,28 @@ class Moment:
     Attributes:
         position: how many intervals have ended.
         price: this interval's spot price in $/MWh, or NaN if it is not known.
+        planned_kw: see `given`.
     """
 
     _timeline: Timeline
     position: int
     state: SiteState
     price: float = math.nan
+    planned_kw: Floats | None = None
+
+    def given(self, planned_kw: Floats) -> Moment:
+        """This moment at a site whose appliances are only a load, of this power from now on."""
+        return replace(self, planned_kw=planned_kw)
 
     @property
     def site(self) -> Site:
-        return self._timeline.site
+        return self._timeline.site if self.planned_kw is None else self._timeline.without_appliances
+
+    @property
+    def has_work_in_hand(self) -> bool:
+        """An appliance's job has opened, and is not done."""
+        roster = self._timeline.roster
+        return bool(roster and roster.left_kwh(self.position, self.state.appliance_kwh) > TINY)
 
     @property
     def physics(self) -> SitePhysics:
@@ -187,4 +221,7 @@ class Moment:
 
     def outlook(self, count: int, values: Mapping[str, Floats]) -> Outlook:
         """The next `count` intervals, if the series took these values."""
-        return self._timeline.outlook(self.position, count, values)
+        outlook = self._timeline.outlook(self.position, count, values)
+        if self.planned_kw is not None:
+            outlook.table[: len(self.planned_kw), LOAD] += self.planned_kw[:count]
+        return outlook

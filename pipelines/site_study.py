@@ -25,7 +25,7 @@ from forecasting.protocol import Forecaster
 from forecasting.rippr.settings import RipprSettings
 from pipelines.reports import charts
 from pipelines.reports.builder import Report
-from pipelines.reports.dispatch import add_bills, add_earnings, add_operation
+from pipelines.reports.dispatch import add_appliances, add_bills, add_earnings, add_operation
 from pipelines.reports.forecasts import add_notes
 from pipelines.sites import Control, require_history
 from pipelines.sources import Source
@@ -94,8 +94,10 @@ class Inputs:
 def ingest(scenario: SiteScenario) -> Inputs:
     """Read the data, choose the test period, and refuse whatever a later stage would."""
     dataset, site, control = scenario.data.load(), scenario.site, scenario.control
-    if not (site.battery or site.heat_store):
-        raise InputError("site: there is nothing to dispatch; give it a battery or a heat_store")
+    if not (site.battery or site.heat_store or site.appliances):
+        raise InputError(
+            "site: there is nothing to dispatch; give it a battery, a heat_store or appliances"
+        )
     for store in filter(None, (site.battery, site.heat_store)):
         store.require_linear()
     conditions = scenario.conditions(dataset)
@@ -165,12 +167,17 @@ def report(
         page.warning(caveat)
     chosen = {name: results[name] for name in scenario.control.policies}
     has_bill = results[BASELINE].schedule["cost"].any()
-    page.section("Money", "Savings are on the same site with no battery." if has_bill else "")
+    habits = ", and its appliances at their usual times" if scenario.site.appliances else ""
+    basis = f"Savings are on the same site with no battery{habits}."
+    page.section("Money", basis if has_bill else "")
     add_earnings(page, chosen, results[BOUND], results[BASELINE] if has_bill else None)
     if has_bill:
         add_bills(page, results)
     page.section("Operation")
     add_operation(page, next(iter(chosen.values())), results[BOUND])
+    if scenario.site.appliances:
+        shown = dict.fromkeys([BASELINE, scenario.control.policies[0], BOUND])
+        add_appliances(page, {name: results[name] for name in shown}, inputs.conditions)
     if len(errors):
         _add_errors(page, errors, scenario.errors)
     add_notes(page, dataset.notes)

@@ -21,6 +21,13 @@ site:
     reserve_soc: 0.1
   # heat_pump: {power_kw: 1, cop: 3.5}
   # heat_store: {power_kw: 10, capacity_kwh: 12, self_discharge_per_day: 0.12}
+  # appliances:           # on top of the load in the data
+  #   - {kind: single-run, name: dishwasher, power_kw: 1.2, hours: 1.5,
+  #      windows: [{start: 19:00, end: 07:00}], usual_start: 20:00}
+  #   - {kind: interruptible, name: pool pump, power_kw: 1.1, hours: 5,
+  #      windows: [{start: 07:00, end: 20:00}]}
+  #   - {kind: ev, name: car, power_kw: 7, capacity_kwh: 60, arrival_soc: 0.65, target_soc: 0.8,
+  #      windows: [{start: 18:00, end: 07:00, days: weekdays}]}
   import_limit_kw: 14
   export_limit_kw: 5
   tariff:

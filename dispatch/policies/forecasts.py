@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -18,6 +19,10 @@ from forecasting.forecast import Forecast
 from forecasting.protocol import Forecaster, Rolling
 
 RECENT_DAYS = 28
+# A surprise in the price fades with this half-life, on a scale that is linear below this price
+# and logarithmic above it, so that a spike fades faster than a shift in the level.
+_HALF_LIFE_HOURS = 0.75
+_LINEAR_PER_MWH = 100.0
 
 
 def recent_days(now: Moment, name: str, steps: int, days: int = RECENT_DAYS) -> Floats:
@@ -29,6 +34,25 @@ def recent_days(now: Moment, name: str, steps: int, days: int = RECENT_DAYS) -> 
     back = day * np.arange(1, min(days, now.position // day) + 1)[:, None]
     offsets = np.arange(steps) - back
     return past[np.where(offsets < 0, offsets, offsets % day - day)]
+
+
+def price_level(price_per_mwh: float) -> float:
+    """A price on the scale on which surprises are measured."""
+    return math.asinh(price_per_mwh / _LINEAR_PER_MWH)
+
+
+def corrected(now: Moment, expected: Floats, step: int) -> Floats:
+    """A forecast, or each row of paths, from `step` on, moved by its latest error."""
+    if now.price_known:
+        latest, seen = now.price, step
+    elif step:
+        latest, seen = now.past("price")[-1], step - 1
+    else:
+        return expected
+    scaled = np.arcsinh(expected[..., seen:] / _LINEAR_PER_MWH)
+    fading = 0.5 ** (np.arange(scaled.shape[-1]) * (now.hours / _HALF_LIFE_HOURS))
+    scaled += (price_level(latest) - scaled[..., :1]) * fading
+    return np.asarray(np.sinh(scaled[..., step - seen :]) * _LINEAR_PER_MWH)
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from feeders.errors import InputError
 class PerfectForesight:
     """Plans the whole replay at once, on the actual data.
 
-    `time_limit_s` matters only with a heat store or a demand charge, which need HiGHS; it
-    stops within 0.1% of the optimum. Any other site is solved exactly.
+    `time_limit_s` matters only with a heat store, appliances or a demand charge, which need
+    HiGHS; it stops within 0.1% of the optimum. Any other site is solved exactly.
     """
 
     time_limit_s: float = 60.0
@@ -30,15 +30,14 @@ class PerfectForesight:
         outlook = _as_billed(timeline.actual(span.start, span.stop))
         outlook.table[:, AVAILABLE] = ~timeline.conditions.missing[span.start : span.stop]
         best = plan(timeline.site, outlook, state, ending, time_limit_s=self.time_limit_s, gap=1e-3)
-        orders = np.column_stack([best.battery_kw, best.grid_kw, best.heat_store_kw])
-        self.memory = {"first": span.start, "orders": orders, "note": best.note}
+        powers_kw = best.battery_kw, best.grid_kw, best.heat_store_kw, *best.appliance_kw
+        self.memory = {"first": span.start, "orders": np.column_stack(powers_kw), "note": best.note}
 
     def decide(self, now: Moment) -> Setpoint:
         if not self.memory:
             raise InputError("perfect foresight can only be replayed on past data")
-        power_kw, grid_kw, heat_kw = self.memory["orders"][
-            now.position - self.memory["first"]
-        ].tolist()
+        orders = self.memory["orders"][now.position - self.memory["first"]]
+        power_kw, grid_kw, heat_kw, *appliance_kw = orders.tolist()
         return Setpoint(
             power_kw,
             power_kw,
@@ -46,6 +45,7 @@ class PerfectForesight:
             meter_floor_kw=grid_kw,
             heat_store_kw=heat_kw,
             note=self.memory["note"],
+            appliance_kw=tuple(appliance_kw),
         )
 
 

@@ -1,34 +1,13 @@
 """Receding-horizon control on a point forecast."""
 
-import math
-
 import numpy as np
 
 from dispatch.outlook import BUY, SELL
+from dispatch.policies.forecasts import corrected
 from dispatch.policies.valuing import Valuation, ValuePolicy
 from dispatch.timeline import Moment
 from dispatch.value_planner import final_curve, opening_curve
 from dispatch.worth import open_ending
-from feeders.track import Floats
-
-# A surprise in the price fades with this half-life, on a scale that is linear below this price
-# and logarithmic above it, so that a spike fades faster than a shift in the level.
-_HALF_LIFE_HOURS = 0.75
-_LINEAR_PER_MWH = 100.0
-
-
-def corrected(now: Moment, expected: Floats, step: int) -> Floats:
-    """A forecast, or each row of paths, from `step` on, moved by its latest error."""
-    if now.price_known:
-        latest, seen = now.price, step
-    elif step:
-        latest, seen = now.past("price")[-1], step - 1
-    else:
-        return expected
-    scaled = np.arcsinh(expected[..., seen:] / _LINEAR_PER_MWH)
-    fading = 0.5 ** (np.arange(scaled.shape[-1]) * (now.hours / _HALF_LIFE_HOURS))
-    scaled += (math.asinh(latest / _LINEAR_PER_MWH) - scaled[..., :1]) * fading
-    return np.asarray(np.sinh(scaled[..., step - seen :]) * _LINEAR_PER_MWH)
 
 
 class RecedingHorizon(ValuePolicy):

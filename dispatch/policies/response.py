@@ -28,7 +28,7 @@ def respond(now: Moment, curve: Floats, price_per_mwh: float) -> Setpoint:
         now.hours,
         now.rates.buy(price_per_mwh, now.position),
         now.rates.sell(price_per_mwh, now.position),
-        now.past("load_kw")[-1],
+        now.past("load_kw")[-1] + (0.0 if now.planned_kw is None else now.planned_kw[0]),
         now.past("pv_kw")[-1],
         now.past("heat_kw")[-1],
         1.0,

@@ -1,4 +1,4 @@
-"""Policies that need no forecast."""
+"""Policies that need no forecast. They leave appliances to their habits."""
 
 from dataclasses import dataclass, field
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dispatch.policies.receding import corrected
+from dispatch.policies.forecasts import corrected
 from dispatch.policies.valuing import Valuation, ValuePolicy
 from dispatch.timeline import Moment
 from dispatch.worth import as_curve, hindsight_worth

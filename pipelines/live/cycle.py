@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from pipelines.live.chores import columns_of
 from pipelines.live.deciding import Decision, decide
 from pipelines.live.jobs import Outcome, explained
 from pipelines.live.plant import Plant, spoken
@@ -46,7 +47,9 @@ def _tried(work: Callable[[], list[str] | None], what: str) -> list[str]:
 def _document(plant: Plant, state: State, decision: Decision, now: pd.Timestamp) -> dict[str, Any]:
     start, setpoint, energy_kwh = now.floor(STEP), decision.setpoint, state.stores.battery_kwh
     orders = setpoint._asdict() | {"pv_off": setpoint.meter_floor_kw == math.inf}
-    del orders["note"]
+    del orders["note"], orders["appliance_kw"]
+    if state.appliances:
+        orders["appliance_kw"] = dict(zip(state.appliances, setpoint.appliance_kw, strict=False))
     numbers = decision.plan.select_dtypes("number").round(4) + 0.0
     return {
         "status": "fallback" if decision.fallback else "degraded" if decision.notes else "ok",
@@ -71,6 +74,8 @@ def _record(plant: Plant, state: State, decision: Decision) -> None:
     store = plant.feed.store
     row = decision.setpoint._asdict() | {f"start_{k}": v for k, v in state.stores._asdict().items()}
     del row["note"]
+    for key in "appliance_kw", "start_appliance_kwh":
+        row |= dict(zip(columns_of(key, plant.site), row.pop(key), strict=False))
     row |= {"time": state.interval, "fallback": float(bool(decision.fallback))}
     store.add_schedule(pd.DataFrame([row]), row["time"], SETPOINTS)
     if len(decision.plan):

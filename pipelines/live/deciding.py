@@ -17,6 +17,7 @@ from dispatch.worth import open_ending
 from feeders.clock import format_duration
 from feeders.errors import InputError
 from forecasting.forecast import Forecast
+from pipelines.live.chores import Chores
 from pipelines.live.jobs import explained
 from pipelines.live.plant import Plant, spoken
 from pipelines.live.saved import Models, State
@@ -49,14 +50,16 @@ class Decision:
 
 def decide(plant: Plant, state: State, now: pd.Timestamp) -> Decision:
     """Move `state` on to the interval that holds `now`, and decide it. No fault escapes."""
-    decision, interval = Decision(), now.floor(STEP)
+    decision, interval, chores = Decision(), now.floor(STEP), Chores()
     try:
         try:
+            chores = Chores.of(plant, state, interval)
             days = _DAYS_READ + pd.Timedelta(plant.control.horizon).days
             dataset = plant.feed.dataset(now, days, _ISSUED_DAYS_READ)
             timeline = Timeline(plant.site, plant.conditions(dataset, interval))
             state.stores = _reckoned(timeline, state)
         finally:
+            state.stores = state.stores._replace(appliance_kwh=chores.drawn_kwh)
             _measure(plant, state, now, decision.notes)
         if plant.feed.with_price:
             price = dataset.series("price", STEP).get(interval, math.nan)
@@ -65,6 +68,7 @@ def decide(plant: Plant, state: State, now: pd.Timestamp) -> Decision:
         _follow_policy(plant, state, timeline, decision)
     except Exception as error:
         decision.setpoint, decision.fallback = Setpoint.self_consumption(), explained(error)
+    decision.setpoint = chores.allowed(decision.setpoint)
     state.interval, state.setpoint = interval, decision.setpoint
     return decision
 
@@ -126,7 +130,7 @@ def _follow_policy(plant: Plant, state: State, timeline: Timeline, decision: Dec
         price = float(conditions.histories["price"].target.dropna().iloc[-1])
         decision.notes.append("this interval's price is late, so the last one stands in for it")
     setpoint = next_setpoint(plant.site, conditions, policy, state.stores, price)
-    if not math.isfinite(setpoint.battery_kw) or np.isnan(setpoint[:-1]).any():
+    if not math.isfinite(setpoint.battery_kw) or np.isnan(setpoint.orders).any():
         raise InputError("the policy gave a setpoint that is not a number")
     decision.setpoint, decision.fallback = setpoint, setpoint.note
     try:
@@ -148,18 +152,26 @@ def _plan(timeline: Timeline, stores: SiteState, decision: Decision) -> pd.DataF
     load, sun, heat = timeline.outlook(position, len(times), means).table[
         0, [LOAD, PV_OUTPUT, HEAT]
     ]
-    orders, hours = decision.setpoint[:-1], timeline.hours
+    orders, hours = decision.setpoint.orders, timeline.hours
+    appliance_kw, drawn_kwh = decision.setpoint.appliance_kw, stores.appliance_kwh
+    if timeline.roster:
+        appliance_kw, drawn_kwh = timeline.roster.run(position, drawn_kwh, appliance_kw)
+    load += sum(appliance_kw)
     first = Flows._make(operate(physics, orders, *stores[:2], load, sun, heat, hours, 1.0))
     later = {name: mean[1:] for name, mean in means.items()}
     outlook = timeline.outlook(position + 1, len(times) - 1, later)
     rest = plan(
         timeline.site,
         outlook,
-        stores._replace(battery_kwh=first.energy_kwh, heat_kwh=first.heat_kwh),
+        stores._replace(
+            battery_kwh=first.energy_kwh, heat_kwh=first.heat_kwh, appliance_kwh=drawn_kwh
+        ),
         open_ending(physics.battery, outlook.table),
         time_limit_s=_PLANNING_SECONDS,
     )
     columns = ["battery_kw", "energy_kwh", "grid_kw"]
     columns += ["heat_pump_kw"] if timeline.site.heat_pump else []
     flows = {name: np.append(getattr(first, name), getattr(rest, name)) for name in columns}
+    if appliance_kw:
+        flows["appliance_kw"] = np.append(sum(appliance_kw), rest.appliance_kw.sum(axis=0))
     return pd.DataFrame({"time": times, **means, **flows})

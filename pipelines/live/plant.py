@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 
 import pandas as pd
 
@@ -12,13 +13,16 @@ from dispatch.conditions import SERIES, Conditions
 from dispatch.policies.catalog import make_policy
 from dispatch.policies.protocol import Policy
 from dispatch.site import Site
+from feeders.clock import MARKET_TZ
 from feeders.dataset import Dataset
 from forecasting.history import History
+from forecasting.place import Place
 from forecasting.protocol import Forecaster
 from pipelines.live.feed import Feed
 from pipelines.live.settings import STEP, Live
 from pipelines.site_study import SiteScenario
 from pipelines.sites import Control
+from pipelines.studies.home import HomeScenario
 
 _UNUSED_LIVE = {"title", "data", "start", "end", "rippr", "errors"}
 
@@ -51,6 +55,14 @@ class Plant:
     def sees_price(self) -> bool:
         """Whether the policy is told the price of the interval that it acts in."""
         return self.feed.with_price and self.control.current_price == "known"
+
+    @property
+    def timezone(self) -> str | tzinfo:
+        """The site's wall clock, found without reading its series."""
+        named = (
+            self.scenario.household.timezone if isinstance(self.scenario, HomeScenario) else None
+        )
+        return named or Place.of_region(self.feed.region).timezone or MARKET_TZ
 
     @property
     def identity(self) -> str:

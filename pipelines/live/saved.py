@@ -4,6 +4,7 @@ The refit writes the models. The cycle writes what it has learned by using them:
 memory and each forecaster's record of errors. Loading lays the second over the first.
 """
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,7 +14,8 @@ import pandas as pd
 
 from dispatch.control import Setpoint
 from dispatch.policies.protocol import Memory, Policy
-from dispatch.site import SiteState
+from dispatch.roster import Each
+from dispatch.site import Site, SiteState
 from feeders.clock import Duration, parse_time
 from feeders.errors import InputError
 from forecasting.archive import load_archive, save_archive
@@ -24,7 +26,7 @@ from forecasting.saving import from_state, to_state
 from pipelines.live.jobs import explained
 from pipelines.live.plant import Plant
 
-VERSION = 1
+VERSION = 2
 MODELS_FILE, STATE_FILE = "models.zip", "state.zip"
 _MODELS, _STATE = "Gridcast refit", "Gridcast live state"
 _FORECASTER = "$forecaster"
@@ -107,6 +109,7 @@ class State:
         measured_at: when the state of charge was last read.
         document: what it published.
         learning: the policy's memory and the forecasters' records, as `remember` leaves them.
+        appliances: the names that `stores` and `setpoint` have a number for.
     """
 
     stores: SiteState
@@ -115,6 +118,7 @@ class State:
     measured_at: pd.Timestamp | None = None
     document: dict[str, Any] = field(default_factory=dict)
     learning: dict[str, Any] = field(default_factory=dict)
+    appliances: list[str] = field(default_factory=list)
 
     @classmethod
     def load(cls, plant: Plant, notes: list[str]) -> Self:
@@ -124,10 +128,22 @@ class State:
                 kept = load_archive(path, _STATE, VERSION)
                 kept |= {name: kept[name] and parse_time(kept[name]) for name in _TIMES}
                 kept.update(stores=SiteState(*kept["stores"]), setpoint=Setpoint(*kept["setpoint"]))
-                return cls(**kept)
+                return cls(**kept)._for(plant.site)
             except (InputError, KeyError, TypeError) as error:
                 notes.append(f"started afresh: {explained(error)}")
-        return cls(plant.site.initial_state)
+        return cls(plant.site.initial_state)._for(plant.site)
+
+    def _for(self, site: Site) -> Self:
+        """The scenario may have changed since: a new appliance has kept to its habit."""
+        names = [one.name for one in site.appliances]
+
+        def matched(values: Each) -> Each:
+            known = dict(zip(self.appliances, values, strict=False))
+            return tuple(known.get(name, math.nan) for name in names)
+
+        stores = self.stores._replace(appliance_kwh=matched(self.stores.appliance_kwh))
+        setpoint = self.setpoint._replace(appliance_kw=matched(self.setpoint.appliance_kw))
+        return replace(self, stores=stores, setpoint=setpoint, appliances=names)
 
     def save(self, folder: Path) -> None:
         times = {name: (time := getattr(self, name)) and time.isoformat() for name in _TIMES}

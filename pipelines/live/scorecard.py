@@ -13,6 +13,7 @@ from dispatch.replaying import replay
 from dispatch.site import SiteState
 from dispatch.timeline import Moment
 from forecasting.metrics import mae_by_lead, score
+from pipelines.live.chores import columns_of
 from pipelines.live.cycle import SETPOINTS
 from pipelines.live.jobs import Outcome
 from pipelines.live.plant import Plant, spoken
@@ -73,10 +74,18 @@ def scorecard(plant: Plant, now: pd.Timestamp) -> Outcome:
 def _add_money(
     report: Report, plant: Plant, conditions: Conditions, issued: pd.DataFrame
 ) -> dict[str, str]:
-    orders = issued[list(Setpoint._fields[:-1])].itertuples(index=False)
-    policy = _Published({t: Setpoint(*row) for t, row in zip(issued["time"], orders, strict=True)})
+    orders = issued[list(Setpoint._fields[:7])].itertuples(index=False)
+    appliance_kw = issued.reindex(columns=columns_of("appliance_kw", plant.site)).to_numpy(float)
+    policy = _Published(
+        {
+            time: Setpoint(*row)._replace(appliance_kw=tuple(each))
+            for time, row, each in zip(issued["time"], orders, appliance_kw, strict=True)
+        }
+    )
     first = issued[issued["time"] >= conditions.index[0]].iloc[0]
-    stores = SiteState(*(first[f"start_{name}"] for name in SiteState._fields))
+    stores = SiteState(*(first[f"start_{name}"] for name in SiteState._fields[:4]))
+    drawn_kwh = first.reindex(columns_of("start_appliance_kwh", plant.site))
+    stores = stores._replace(appliance_kwh=tuple(drawn_kwh))
     given = {"start": first["time"], "state": stores}
     result = replay(plant.site, conditions, policy, current_price_known=plant.sees_price, **given)
     final_kwh = result.final_state.battery_kwh

@@ -4,11 +4,13 @@ from functools import partial
 
 import pandas as pd
 
+from dispatch.roster import Roster
 from dispatch.site import Site
 from dispatch.tariffs import Wholesale
 from feeders.clock import count_steps
 from feeders.errors import InputError
 from forecasting.catalog import make_forecaster
+from pipelines.live.chores import STEP_HOURS
 from pipelines.live.cycle import run_cycle
 from pipelines.live.feed import Feed
 from pipelines.live.jobs import Job
@@ -67,6 +69,8 @@ def _at_start(plant: Plant, now: pd.Timestamp) -> str | None:
         if not scenario.data.files:
             raise InputError("data.files: a home on real prices needs its meter's files")
         scenario.household.conditions(files, STEP, with_price=False)
+    # A year holds both changes of the clock, and every season's windows.
+    Roster(plant.site.appliances, now.floor(STEP).tz_convert(plant.timezone), 366 * 24, STEP_HOURS)
     return refit_needed(plant, now)
 
 

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from dispatch.conditions import Conditions
 from dispatch.results import Result
+from feeders.clock import MARKET_TZ
 from pipelines.reports import charts
 from pipelines.reports.builder import Report
 from pipelines.reports.formats import dollars
@@ -20,8 +22,9 @@ def add_operation(report: Report, result: Result, bound: Result | None = None) -
     panels = {}
     if week["price"].notna().any():
         panels["Price ($/MWh)"] = week[["price"]]
-    if schedule["load_kw"].any() or schedule["sun_kw"].any():
+    if schedule["load_kw"].any() or schedule["sun_kw"].any() or site.appliances:
         names = {"load_kw": "load", "pv_kw": "PV", "grid_kw": "meter", "heat_pump_kw": "heat pump"}
+        names |= {"appliance_kw": "appliances"} if site.appliances else {}
         site_kw = week[list(names)].rename(columns=names)
         panels["Site (kW)"] = site_kw.loc[:, site_kw.any()]
     panels["Battery (kW)"] = week[["battery_kw"]].set_axis(["battery"], axis=1)
@@ -37,7 +40,8 @@ def add_operation(report: Report, result: Result, bound: Result | None = None) -
         charts.panels(panels),
         f"{part}Policy: {result.policy}, {result.information}. Positive power charges.",
     )
-    report.attach("schedule", schedule.loc[:, _worth_saving(schedule)].reset_index())
+    each = result.appliances.add_prefix("appliance_kw ")
+    report.attach("schedule", schedule.loc[:, _worth_saving(schedule)].join(each).reset_index())
 
 
 def add_earnings(
@@ -102,6 +106,30 @@ def add_bills(report: Report, results: Mapping[str, Result]) -> None:
     formats = dict.fromkeys(results, "z,.2f")
     table = items.rename_axis("item").reset_index()
     report.table("bills", "The bill, item by item ($)", table, "Credits are negative.", formats)
+
+
+def add_appliances(report: Report, results: Mapping[str, Result], conditions: Conditions) -> None:
+    """When the appliances ran under each policy. The first of `results` keeps to the habits."""
+    report.section("Appliances", "Every job keeps to its windows and meets its deadline.")
+    habit = next(iter(results.values())).appliances
+    clock = habit.index.tz_convert(conditions.place.timezone or MARKET_TZ).hour
+    by_hour = {
+        name: one.appliances.sum(axis=1).groupby(clock).mean() for name, one in results.items()
+    }
+    report.figure(
+        "Appliances' mean power by hour",
+        charts.bars(pd.DataFrame(by_hour), "kW", "Hour of the local day"),
+    )
+    total_kw = habit.sum().where(habit.any())
+    moved = {
+        f"moved by {name}": (habit - one.appliances).clip(lower=0).sum() / total_kw
+        for name, one in list(results.items())[1:]
+    }
+    table = pd.DataFrame({"kWh": habit.sum() * conditions.hours, **moved}).rename_axis("appliance")
+    caption = "The energy by habit, and the share of it that each policy drew at another time."
+    formats = dict.fromkeys(moved, ".0%") | {"kWh": ",.1f"}
+    report.table("appliances", "Energy moved", table.reset_index(), caption, formats)
+    report.summary["appliances"] = table.to_dict("index")
 
 
 def _add_headlines(report: Report, table: pd.DataFrame, word: str) -> None:
