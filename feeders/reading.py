@@ -52,7 +52,7 @@ def read_regions(
         Path(path).expanduser() if str(path).startswith("~/") else Path(path) for path in paths
     ]
     found, passed_over, asked = Found(), list[str](), set(named)
-    for path in progress([file for each in named for file in _expand(each)]):
+    for path in progress([file for each in named for file in expand(each)]):
         _read_path(path, path in asked, options, found, passed_over)
     if not any(len(track.start) for track in found.tracks):
         where = show_names(map(str, named), 2)
@@ -64,7 +64,7 @@ def read_regions(
     return _selected(found, options)
 
 
-def _expand(path: Path) -> Iterator[Path]:
+def expand(path: Path) -> Iterator[Path]:
     """The files and stores at or under a path, in order of name."""
     if not path.is_dir() or is_store(path):
         yield path
@@ -73,7 +73,7 @@ def _expand(path: Path) -> Iterator[Path]:
         if is_clutter(child.name) or child.suffix.lower() in _DOCUMENTS:
             continue
         if child.is_file() or (child.is_dir() and not child.is_symlink()):
-            yield from _expand(child)
+            yield from expand(child)
 
 
 def _read_path(

@@ -21,7 +21,7 @@ from feeders.files.sources import NotData, Source, open_file
 from feeders.formats.meanings import named_column
 from feeders.formats.time_column import read_timeline
 from feeders.options import ReadOptions
-from feeders.reading import _expand
+from feeders.reading import expand
 from feeders.track import DAY, Floats, Ints, market_times, show_count, show_names, show_time
 
 MOST_DAYS = 400
@@ -72,7 +72,7 @@ def read_frequency(
 
 def _sources(paths: list[Path]) -> Iterator[Source]:
     for path in paths:
-        for file in _expand(path):
+        for file in expand(path):
             if file.suffix.lower() == ".7z":
                 raise InputError(f"{file}: a 7z archive cannot be read; unpack it first")
             yield from open_file(file, named=file == path)
