@@ -11,15 +11,19 @@ from dispatch.shifting.homes import MeteredHome, check_step
 from dispatch.shifting.tables import ONLY_HOME, with_cycles
 from feeders.dataset import Dataset
 from feeders.errors import InputError
+from feeders.options import ReadOptions
+from feeders.reading import read
 from feeders.track import plain, show_names
-from feeders.units import STANDARD_UNITS, quantity
+from feeders.units import MARKET_SERIES, STANDARD_UNITS, quantity, to_power
+from pipelines.sources import Source
 
 KindsOf = Callable[[str], Mapping[str, Kind]]
 """The kinds that the user gave to the appliances of a home, by its name."""
 
-MOST_INTERVALS = 200_000_000
+MOST_INTERVALS = 50_000_000
 _MINUTE = pd.Timedelta(minutes=1)
 _MOST_KW = 100
+_SHARED = {*MARKET_SERIES, "signal"}
 _TOTALS = ("load", "aggregate", "mains", "total")
 
 
@@ -73,11 +77,32 @@ class _Meter:
         return replace(home, meter_kw=load_kw - less_kw)
 
 
-def sites_of(dataset: Dataset, name: str = ONLY_HOME) -> dict[str, Dataset]:
-    """The data of each home; one that the files do not name is called `name`."""
-    sites = {site: dataset.for_site(site) for site in dataset.sites} or {name: dataset}
-    market = {"price", "demand", "rooftop-pv", "signal"}
-    return {site: data for site, data in sites.items() if set(map(plain, data.names)) - market}
+def read_apart(source: Source) -> Dataset:
+    """The data, with each of the source's files or folders taken as a home of that name."""
+    tracks, notes = [], []
+    for path in source.files:
+        part, name = read(path, source.options), path.name.partition(".")[0]
+        notes += part.notes
+        tracks += [
+            track if track.site or plain(track.name) in _SHARED else replace(track, site=name)
+            for track in part.tracks
+        ]
+    if source.region:
+        prices = source.model_copy(update={"files": ()}).load()
+        tracks, notes = tracks + prices.tracks, notes + prices.notes
+    return Dataset(tracks, notes)
+
+
+def sites_of(dataset: Dataset, options: ReadOptions) -> dict[str, Dataset]:
+    """The data of each home. Beside a load, the readers give a file's one unit to the load alone;
+    here it is the appliances' too."""
+    if isinstance(options.unit, str) and quantity(options.unit) != "price":
+        for number, track in enumerate(dataset.tracks):
+            if not track.unit and plain(track.name) not in _SHARED:
+                unit, value = to_power(options.unit, track.value, track.seconds)
+                dataset.tracks[number] = replace(track, unit=unit, value=value)
+    sites = {site: dataset.for_site(site) for site in dataset.sites} or {ONLY_HOME: dataset}
+    return {site: data for site, data in sites.items() if set(map(plain, data.names)) - _SHARED}
 
 
 def detect_homes(
@@ -156,7 +181,7 @@ def _appliances(data: Dataset) -> list[str]:
     """Every series of power that is not the home's own, nor the market's."""
     others = {
         *STANDARD_UNITS,
-        "signal",
+        *_SHARED,
         *(plain(t.name) for n in _TOTALS for t in data.matching(n)),
     }
     return [
@@ -179,7 +204,8 @@ def _meter(data: Dataset, step: pd.Timedelta | None, notes: list[str]) -> _Meter
 
 def _kw(data: Dataset, name: str, step: pd.Timedelta, notes: list[str]) -> pd.Series:
     series, unit = data.series(name, step), data.unit(name)
-    if unit not in ("kW", "") or series.quantile(0.999) > _MOST_KW:
+    highest = series.quantile(0.999) if unit else series.max()  # a spike is no fault of the unit
+    if unit not in ("kW", "") or highest > _MOST_KW:
         raise InputError(
             f"{name} reaches {series.max():,.0f} {unit or 'kW'}, too much for a home; "
             f"give its unit, as in --unit W or --unit '{name}=W'"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,8 @@ class MeteredHome:
     cycles: tuple[Cycle, ...]
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "meter_kw", _regular(self.meter_kw.rename(self.name)))
+        regular_kw = History(self.meter_kw.rename(self.name)).target.tz_convert(MARKET_TZ)
+        object.__setattr__(self, "meter_kw", regular_kw)
         object.__setattr__(self, "cycles", tuple(sorted(self.cycles, key=lambda one: one.start)))
         check_step(self.step)
         if (self.index[0] - self.index[0].normalize()) % self.step:
@@ -64,11 +66,11 @@ class MeteredHome:
     def index(self) -> pd.DatetimeIndex:
         return self.meter_kw.index
 
-    @property
+    @cached_property
     def step(self) -> pd.Timedelta:
         return self.index[1] - self.index[0]
 
-    @property
+    @cached_property
     def hours(self) -> float:
         return float(self.step / HOUR)
 
@@ -111,7 +113,3 @@ def check_step(step: pd.Timedelta) -> None:
         raise InputError(
             f"load shifting needs a step that divides an hour, not {format_duration(step)}"
         )
-
-
-def _regular(series: pd.Series) -> pd.Series:
-    return History(series).target.tz_convert(MARKET_TZ)

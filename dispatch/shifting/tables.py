@@ -123,7 +123,7 @@ def _profile_kw(opens: float, closes: float, area: float, peak_kw: float) -> Flo
     high_kw, low_kw = max(peak_kw, mean_kw), _MOTOR_SHARE * mean_kw
     heating = min((area - low_kw * length) / (high_kw - low_kw), length)
     since = (np.arange(math.floor(opens), math.ceil(closes) + 1) - opens).clip(0, length)
-    return np.diff(low_kw * since + (high_kw - low_kw) * np.minimum(since, heating))
+    return np.asarray(np.diff(low_kw * since + (high_kw - low_kw) * np.minimum(since, heating)))
 
 
 def read_pattern(
@@ -152,7 +152,7 @@ def read_pattern(
         pattern[np.ix_(numbers, types)] = levels[row]
     if np.isnan(pattern).any():
         notes.append(f"{path}: some months or types of day have no row, and ask for nothing")
-    return np.nan_to_num(pattern)
+    return np.asarray(np.nan_to_num(pattern))
 
 
 def _months_named(text: str) -> list[int]:
