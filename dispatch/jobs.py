@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import date
+from datetime import date, tzinfo
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from dispatch.tariffs import Window, instants
@@ -64,10 +64,22 @@ def daily_jobs(
         yield job._replace(usual_h=float(next(inside, -math.inf)))
 
 
-def folded_job(windows: Sequence[Window], start: pd.Timestamp, hours: float, step_h: float) -> Job:
-    """One job for a day that stands alone: a window over midnight lends it both of its ends."""
-    spans = (span for job in daily_jobs(windows, None, start, hours, step_h) for span in job.spans)
-    return Job(start.date(), _joined(np.clip(span, 0.0, hours).tolist() for span in spans))
+@lru_cache(maxsize=4096)
+def folded_job(
+    windows: tuple[Window, ...], day: date, zone: tzinfo, step_hours: float
+) -> Job | None:
+    """The job of a day that stands alone, if a window opens on it. What a window would have after
+    the day's end, it has at the day's beginning."""
+    dates = pd.date_range(day, periods=2)
+    start_s, end_s = instants(dates, "00:00", zone)
+    spans = []
+    for window in windows:
+        if math.isnan(window.openings(dates, zone)[0, 0]):
+            continue
+        hours = Window(start=window.start, end=window.end)
+        edges_s = hours.openings(dates - pd.Timedelta(days=1), zone).clip(start_s, end_s)
+        spans += ((edges_s - start_s) / 3600).tolist()
+    return Job(day, _whole_steps(_joined(spans), step_hours)) if spans else None
 
 
 def _joined(spans: Iterable[Sequence[float]]) -> Spans:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
@@ -41,7 +42,7 @@ def settle(
     tariff: Tariff,
     grid_kw: pd.Series,
     price_per_mwh: ArrayLike | None = None,
-    timezone: str | None = None,
+    timezone: str | tzinfo | None = None,
     step: pd.Timedelta | None = None,
 ) -> Bill:
     """The itemised bill for metered power, with imports positive.

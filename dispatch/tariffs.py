@@ -35,7 +35,7 @@ def _checked(clock: str) -> str:
 Clock = Annotated[str, AfterValidator(_checked)]
 
 
-def instants(dates: pd.DatetimeIndex, clock: str, zone: tzinfo | None) -> Floats:
+def instants(dates: pd.DatetimeIndex, clock: str, zone: str | tzinfo | None) -> Floats:
     """A time of day on each date, in seconds since 1970.
 
     A time that the clock skips is the end of the skip; one that it repeats is the first of the two.
@@ -75,7 +75,7 @@ class Window(Parameters):
         opens, span = self._opens_and_span
         return (_minutes(clock) - opens) % _DAY_MINUTES < span
 
-    def openings(self, dates: pd.DatetimeIndex, zone: tzinfo | None) -> Floats:
+    def openings(self, dates: pd.DatetimeIndex, zone: str | tzinfo | None) -> Floats:
         """When it opens on each date and next closes: a row of `instants`, or of NaN."""
         overnight = _minutes(self.end) < _minutes(self.start)
         closes = instants(dates + pd.Timedelta(days=int(overnight)), self.end, zone)

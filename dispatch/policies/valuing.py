@@ -12,11 +12,13 @@ import numpy as np
 import pandas as pd
 
 from dispatch.control import Setpoint
-from dispatch.outlook import HEAT, IMPORT_CAP, Outlook
+from dispatch.outlook import BUY, HEAT, IMPORT_CAP, Outlook, Plan
 from dispatch.planning import plan
+from dispatch.policies.chores import is_surprised, with_latest_price, without_temptation
 from dispatch.policies.forecasts import Forecasts
 from dispatch.policies.protocol import Memory
 from dispatch.policies.response import respond
+from dispatch.solver import Integers
 from dispatch.timeline import LONGEST_HORIZON, Moment
 from dispatch.worth import open_ending
 from feeders.clock import Duration, format_duration, parse_duration
@@ -28,6 +30,7 @@ LITTLE_HISTORY = "there was less than a day of history, so self-consumption was 
 _FINE_HOURS = 2.0
 _COARSE_HOURS = 0.5
 _GUIDE_HOURS = 2.0
+_APPLIANCE_GAP = 0.005
 
 
 class Valuation(NamedTuple):
@@ -41,7 +44,8 @@ class ValuePolicy(ABC):
     """Trades stored energy against its worth.
 
     With a heat store or a demand charge, a linear programme first plans the heat and the month's
-    peak every two hours. The battery is then valued with those as given.
+    peak every two hours. The battery is then valued with those as given. Appliances are planned
+    before any of that, and are then a load like any other.
 
     Args:
         models: a forecaster for any of `price`, `load_kw`, `pv_kw` and `heat_kw`. For the others,
@@ -79,6 +83,11 @@ class ValuePolicy(ABC):
     def decide(self, now: Moment) -> Setpoint:
         if now.position < now.steps_per_day:
             return Setpoint.self_consumption(LITTLE_HISTORY)
+        if now.site.appliances:
+            planned_kw, note = self._appliance_plan(now)
+            orders = self.decide(now.given(planned_kw.sum(axis=0)))
+            appliance_kw = tuple(planned_kw[:, 0].tolist())
+            return orders._replace(appliance_kw=appliance_kw, note=orders.note or note)
         if now.site.has_one_store:
             return self._battery_orders(now)
         guide = self._guide(now)
@@ -124,19 +133,47 @@ class ValuePolicy(ABC):
         # Long steps start on the half hour, as tariff windows do.
         return outlook.lengthened(fine_steps + -(now.tick + fine_steps) % merged, merged)
 
+    @property
+    def _guide_hours(self) -> float:
+        return min(_GUIDE_HOURS, self.horizon_hours)
+
+    def _programme(self, now: Moment, full: Outlook, gap: float) -> tuple[Plan, Integers]:
+        """The whole site's plan on long steps, and how many intervals each of them holds."""
+        outlook = self._lengthened(now, full, self._guide_hours)
+        ending = replace(
+            open_ending(now.physics.battery, outlook.table),
+            heat_kwh=now.physics.heat_store.capacity_kwh / 2,
+            # Work that is put off past the horizon will still find a cheap hour.
+            work_per_kwh=float(np.quantile(outlook.table[:, BUY], 0.25)),
+        )
+        best = plan(now.site, outlook, now.state, ending, "auto", self.time_limit_s, gap)
+        return best, np.round(outlook.hours / now.hours).astype(int)
+
+    def _appliance_plan(self, now: Moment) -> tuple[Floats, str]:
+        """Each appliance's power from now on, one a row, and any note on the plan."""
+        stale = self._is_stale(now, "appliances", self._guide_hours)
+        if stale or is_surprised(now, self.memory["appliances"]):
+            steps = self._steps(now, self.horizon_hours)
+            expected = self.forecasts.expected(now, steps, self.memory)
+            if now.rates.follows_spot:
+                expected["price"] = with_latest_price(now, expected["price"])
+            full = without_temptation(now.outlook(steps, expected))
+            best, repeats = self._programme(now, full, _APPLIANCE_GAP)
+            self.memory["appliances"] = {
+                "tick": now.tick,
+                "price": expected.get("price"),
+                "power_kw": best.appliance_kw.clip(0).repeat(repeats, axis=1),
+                "note": best.note,
+            }
+        kept = self.memory["appliances"]
+        return kept["power_kw"][:, now.tick - kept["tick"] :], kept["note"]
+
     def _guide(self, now: Moment) -> Memory:
-        hours = min(_GUIDE_HOURS, self.horizon_hours)
-        if self._is_stale(now, "guide", hours):
+        if self._is_stale(now, "guide", self._guide_hours):
             steps = self._steps(now, self.horizon_hours)
             full = now.outlook(steps, self.forecasts.expected(now, steps, self.memory))
-            outlook = self._lengthened(now, full, hours)
-            heat_kwh = now.physics.heat_store.capacity_kwh / 2
-            ending = replace(open_ending(now.physics.battery, outlook.table), heat_kwh=heat_kwh)
             # The forecast is far rougher than the first schedule found, so that one will do.
-            best = plan(
-                now.site, outlook, now.state, ending, "auto", self.time_limit_s, gap=math.inf
-            )
-            repeats = np.round(outlook.hours / now.hours).astype(int)
+            best, repeats = self._programme(now, full, gap=math.inf)
             self.memory["guide"] = {
                 "tick": now.tick,
                 "heat_kwh": best.heat_kwh,

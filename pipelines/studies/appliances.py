@@ -1,0 +1,239 @@
+"""A community's appliances: by habit, and planned without and with the load-factor term."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, field_validator
+
+from coordination.appliances.homes import Household
+from coordination.appliances.programme import PAPER_WEIGHTS, Search, Weights
+from coordination.appliances.scheduling import (
+    HOUR,
+    Schedule,
+    check_community,
+    local_days,
+    schedule_appliances,
+)
+from coordination.appliances.table import read_habits
+from dispatch.parameters import NonNegative, Share
+from dispatch.tariffs import Tariff, Wholesale, instants
+from feeders.clock import MARKET_TZ, parse_time
+from feeders.dataset import Dataset
+from feeders.errors import InputError
+from feeders.options import ReadOptions
+from feeders.synthetic import START
+from feeders.track import show_count, show_names
+from forecasting.day_ahead import day_ahead, first_start
+from forecasting.history import History, history_of
+from forecasting.place import Place
+from pipelines.reports.appliances import CASES, add_days, add_habits, add_outcome
+from pipelines.reports.builder import Report
+from pipelines.reports.forecasts import add_notes
+from pipelines.scenarios import DATA
+from pipelines.sources import Source
+from pipelines.study import FilePath, Instant, Scenario, Section, Stage, Study
+from pipelines.terminal import progress
+
+BUNDLED_TABLE = DATA / "appliances" / "household.csv"
+_DAY = pd.Timedelta(days=1)
+_MOST_DAYS = 366
+# Data is read by the half hour, since Adelaide's hours begin on it.
+_STEP, _LONGEST_DAY = "30min", "25h"
+
+
+class SharedPV(Section):
+    """`peak_kw` times the `shape` of each local hour, or else `scale` times a `series` in kW."""
+
+    peak_kw: NonNegative = 0.0
+    shape: tuple[Share, ...] = Field((0.0,) * 24, min_length=24, max_length=24)
+    series: str | None = None
+    scale: NonNegative = 1.0
+
+
+class AppliancesScenario(Scenario):
+    """Without `start` and `end` it runs for the last `days` of any data.
+
+    Attributes:
+        appliances: a table of habits. Without it, a home that lists none gets the bundled ones.
+        model: the forecaster of the price and of a PV series.
+    """
+
+    kind: Literal["appliances"] = "appliances"
+    homes: tuple[Household, ...]
+    appliances: FilePath | None = None
+    table_options: ReadOptions = ReadOptions()
+    pv: SharedPV = SharedPV()
+    tariff: Tariff
+    weights: Weights = Weights()
+    search: Search = Search()
+    seed: int = Field(0, ge=0)
+    data: Source = Source(synthetic_days=60)
+    model: str = "default"
+    timezone: str | None = None
+    start: Instant | None = None
+    end: Instant | None = None
+    days: int = Field(3, ge=1, le=_MOST_DAYS)
+
+    @field_validator("weights", mode="before")
+    @classmethod
+    def _by_name(cls, weights: object) -> object:
+        return PAPER_WEIGHTS if weights == "paper" else weights
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`histories` holds the columns of `actual` that have to be forecast."""
+
+    homes: list[Household]
+    actual: pd.DataFrame
+    histories: dict[str, History]
+    synthetic: list[str]
+    notes: list[str]
+
+
+def ingest(scenario: AppliancesScenario) -> Inputs:
+    """Read the habits and the data, and refuse whatever a later stage would."""
+    notes: list[str] = []
+    homes, pv = _homes(scenario, notes), scenario.pv
+    names = {"price": "price"} if isinstance(scenario.tariff, Wholesale) else {}
+    names |= {"pv_kw": pv.series} if pv.series else {}
+    if not names and (scenario.data.files or scenario.data.region):
+        raise InputError("nothing uses the data; set a wholesale tariff, or pv.series")
+    dataset = scenario.data.load() if names else Dataset([])
+    if pv.series and (unit := dataset.unit(pv.series)) not in ("kW", ""):
+        raise InputError(f"pv.series: {pv.series} is in {unit}, and must be in kW")
+    region = Place.of_region(dataset.region)
+    place = Place(scenario.timezone or region.timezone, region.holidays)
+    histories = {
+        key: history_of(dataset, name, _STEP, place=place, kind="pv" if key == "pv_kw" else None)
+        for key, name in names.items()
+    }
+    times = _times(scenario, histories, place.timezone or MARKET_TZ)
+    check_community(homes, scenario.tariff, local_days(times))
+    actual = pd.DataFrame({"pv_kw": np.array(pv.shape)[times.hour] * pv.peak_kw}, times)
+    for key, history in histories.items():
+        halves = [history.target.reindex(at).to_numpy() for at in (times, times + HOUR / 2)]
+        actual[key] = np.mean(halves, axis=0) * (pv.scale if key == "pv_kw" else 1.0)
+        if (gaps := actual[key].isna()).any():
+            raise InputError(f"the data has no {names[key]} at {gaps.idxmax().isoformat()}")
+        if times[0] < (first := first_start(history, scenario.model, _LONGEST_DAY)):
+            raise InputError(
+                f"too little history: {scenario.model} can forecast {names[key]} only for days "
+                f"from {first.isoformat()}"
+            )
+    bundled = scenario.appliances is None and not all(home.habits for home in scenario.homes)
+    synthetic = ["usage probabilities", "preference windows"] * bundled
+    synthetic += [f"{name} series" for name in names.values() if dataset.synthetic]
+    return Inputs(homes, actual, histories, synthetic, [*notes, *dataset.notes])
+
+
+def _homes(scenario: AppliancesScenario, notes: list[str]) -> list[Household]:
+    path = scenario.appliances or BUNDLED_TABLE
+    rows = read_habits(path, scenario.table_options if scenario.appliances else None, notes)
+    if unknown := {owner for owner, _ in rows} - {"", *(home.name for home in scenario.homes)}:
+        raise InputError(f"{path}: the scenario has no home {show_names(sorted(unknown))}")
+    homes = []
+    for home in scenario.homes:
+        habits = [habit for owner, habit in rows if owner in ("", home.name)]
+        if scenario.appliances or not home.habits:
+            home = home.model_copy(update={"habits": (*home.habits, *habits)})
+        homes.append(home)
+    return homes
+
+
+def _times(
+    scenario: AppliancesScenario, histories: dict[str, History], zone: str | tzinfo
+) -> pd.DatetimeIndex:
+    """The hours of the days to run. `start` and `end` name dates, which are taken as local."""
+    start, end = (
+        time and parse_time(time).tz_localize(None).round("D")
+        for time in (scenario.start, scenario.end)
+    )
+    if not (start or end) and histories:
+        ended = min(history.origin for history in histories.values())
+        end = ended.tz_convert(zone).tz_localize(None).normalize()
+    start = start or (end - scenario.days * _DAY if end else pd.Timestamp(START))
+    end = end or start + scenario.days * _DAY
+    if not _DAY <= end - start <= _MOST_DAYS * _DAY:
+        raise InputError(f"from start to end must be 1 to {_MOST_DAYS} days")
+    edges = pd.to_datetime(
+        instants(pd.DatetimeIndex([start, end]), "00:00", zone), unit="s", utc=True
+    )
+    hours = pd.date_range(*edges, freq=HOUR, inclusive="left", name="time", unit="ns")
+    return hours.tz_convert(zone)
+
+
+def forecast(scenario: AppliancesScenario, inputs: Inputs) -> pd.DataFrame | None:
+    """`actual` as it was expected at each midnight; nothing if all of it was known."""
+    if not inputs.histories:
+        return None
+    expected, days = inputs.actual.copy(), local_days(inputs.actual.index)
+    starts = pd.DatetimeIndex([day[0] for day in days]).tz_convert(MARKET_TZ)
+    for key, history in inputs.histories.items():
+        halves = day_ahead(history, starts, scenario.model, _LONGEST_DAY)
+        hourly = halves.reshape(len(days), -1, 2).mean(axis=2)
+        means = np.concatenate([row[: len(day)] for row, day in zip(hourly, days, strict=True)])
+        expected[key] = means * (scenario.pv.scale if key == "pv_kw" else 1.0)
+    return expected
+
+
+def schedule(
+    scenario: AppliancesScenario, inputs: Inputs, expected: pd.DataFrame | None
+) -> dict[str, Schedule]:
+    """Each case, planned on `expected`, or else on what came to pass."""
+    plain = scenario.weights.model_copy(update={"load_factor": 0.0})
+    # By habit the batteries serve the bill alone, which is the hardest baseline to beat.
+    each = CASES, (False, True, True), (Weights(), plain, scenario.weights)
+    cases = list(zip(*each, strict=True))
+    return {
+        name: schedule_appliances(
+            inputs.homes,
+            scenario.tariff,
+            inputs.actual,
+            expected,
+            weights=weights,
+            move=move,
+            seed=scenario.seed,
+            search=scenario.search,
+        )
+        for name, move, weights in progress(cases)
+    }
+
+
+def report(
+    scenario: AppliancesScenario,
+    inputs: Inputs,
+    planned: dict[str, Schedule],
+    foreseen: dict[str, Schedule],
+) -> Report:
+    days = local_days(inputs.actual.index)
+    first, last = days[0][0], days[-1][0]
+    basis = f", planned at each midnight on {scenario.model} forecasts" if foreseen else ""
+    page = Report(
+        scenario.title or "Appliances and the load factor",
+        f"{show_count(len(inputs.homes), 'home')} on a {scenario.tariff.kind} tariff, from "
+        f"{first:%Y-%m-%d} to {last:%Y-%m-%d}{basis}.",
+        bool(inputs.synthetic),
+        {"start": first, "days": len(days), "weights": scenario.weights.model_dump()},
+    )
+    if inputs.synthetic:
+        page.warning(f"These inputs are synthetic: {', '.join(inputs.synthetic)}.")
+    add_outcome(page, planned, foreseen)
+    add_days(page, planned)
+    add_habits(page, inputs.homes, planned, scenario.seed)
+    add_notes(page, inputs.notes)
+    return page
+
+
+def run(scenario: AppliancesScenario, stage: Stage) -> Report:
+    inputs = stage(ingest, scenario)
+    expected = stage(forecast, scenario, inputs)
+    planned = stage(schedule, scenario, inputs, expected)
+    foreseen = {} if expected is None else stage(schedule, scenario, inputs, None)
+    return stage(report, scenario, inputs, planned, foreseen)
+
+
+STUDY = Study(AppliancesScenario, run, check=ingest)
