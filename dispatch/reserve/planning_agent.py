@@ -30,6 +30,8 @@ LEVELS = np.linspace(0, 1, 21)
 
 _RUNS = np.arange(LONGEST_RUN + 1)
 _MEMBERS, _STEPS, _RATE = 3, 1_200, 0.005
+_GAIN = 10.0
+"""Log-odds for each unit of output. The weights decay, and risks span a factor of a thousand."""
 
 
 @dataclass(frozen=True)
@@ -96,10 +98,15 @@ def learn_risk(env: ReserveEnv, epochs: int = 35, seed: int = 0) -> Risk:
     weights = network.new_weights(inputs.shape[1], 1, _MEMBERS, rng)
     # The gradient of the logistic loss, which keeps small risks in proportion.
     network.train(
-        weights, inputs, lambda out, rows: expit(out) - lost_by_bids[rows], _STEPS, _RATE, rng
+        weights,
+        inputs,
+        lambda out, rows: expit(_GAIN * out) - lost_by_bids[rows],
+        _STEPS,
+        _RATE,
+        rng,
     )
     grid = np.meshgrid(_RUNS, LEVELS, env.shares, indexing="ij")
-    odds = network.predict(weights, _inputs(*(axis.ravel() for axis in grid)))
+    odds = _GAIN * network.predict(weights, _inputs(*(axis.ravel() for axis in grid)))
     tries = np.bincount(actions, minlength=len(env.shares))
     return Risk(
         expit(odds.astype(float)).reshape(grid[0].shape) * (env.shares > 0),
@@ -108,11 +115,11 @@ def learn_risk(env: ReserveEnv, epochs: int = 35, seed: int = 0) -> Risk:
 
 
 def _explore(env: ReserveEnv, rng: np.random.Generator) -> Iterator[tuple[float, ...]]:
-    """One pass in runs of 1 to 48 hours, mostly short, each with its own liking for bid sizes."""
+    """One pass in runs of bids, mostly short, each with its own liking for bid sizes."""
     hours, plan = len(env.market) * HOURS, list[int]()
     while len(plan) < hours:
-        length = int((LONGEST_RUN + 2) ** rng.random())
-        plan += [*rng.choice(env.rest, length, p=rng.dirichlet([0.5] * env.rest)), env.rest]
+        length = rng.integers(2, 7 if rng.random() < 0.95 else LONGEST_RUN + 2)
+        plan += [*rng.choice(env.rest, length, p=rng.dirichlet([0.15] * env.rest)), env.rest]
     options = {"day": 0, "days": len(env.market)}
     observation, _ = env.reset(seed=int(rng.integers(2**32)), options=options)
     for action in plan[:hours]:
@@ -122,9 +129,10 @@ def _explore(env: ReserveEnv, rng: np.random.Generator) -> Iterator[tuple[float,
 
 
 def _inputs(runs: Floats, levels: Floats, shares: Floats) -> Floats:
-    """Each of about unit size."""
-    columns = np.log1p(runs) - 1.5, np.log1p(runs * levels) - 1.5, 4 * shares - 3
-    return np.column_stack(columns).astype(np.float32)
+    """Each of about unit size. The risk rises steeply in the first hours, so each has its own."""
+    first_hours = runs[:, None] == np.arange(5)
+    sizes = np.log1p(runs) - 1.5, 5 * np.where(runs > 0, levels, shares) - 4, 5 * shares - 4
+    return np.column_stack([first_hours, *sizes]).astype(np.float32)
 
 
 def _successors(shares: Floats) -> tuple[Ints, Ints, Floats]:
