@@ -1,0 +1,105 @@
+"""The heat store that lets wind alone heat a district, with and without demand response."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from dispatch.heating.costs import Costs
+from dispatch.heating.district import District
+from dispatch.heating.sizing import Method, Sizing, size_heat_store
+from feeders.clock import parse_time
+from feeders.errors import InputError
+from feeders.track import show_count, show_names
+from feeders.weather import Years, read_weather, sand_point
+from pipelines.reports.builder import Report
+from pipelines.reports.forecasts import add_notes
+from pipelines.reports.heat_store import add_cautions, add_costs, add_operation, add_sizes
+from pipelines.sources import Source
+from pipelines.study import Instant, Scenario, Stage, Study
+
+
+class HeatStoreScenario(Scenario):
+    """Without files in `data`, the weather is a typical year of Sand Point, Alaska."""
+
+    kind: Literal["heat-store"] = "heat-store"
+    data: Source = Source()
+    start: Instant | None = None
+    end: Instant | None = None
+    district: District = District()
+    costs: Costs = Costs()
+    method: Method = Method()
+
+
+@dataclass(frozen=True)
+class Inputs:
+    years: Years
+    notes: list[str]
+
+
+def ingest(scenario: HeatStoreScenario) -> Inputs:
+    """Read the weather, and refuse heaters that are too small for it."""
+    data, notes = scenario.data, list[str]()
+    start, end = (time and parse_time(time) for time in (scenario.start, scenario.end))
+    if data.region or (not data.files and (start or end)):
+        raise InputError("heat-store takes weather files: give --data, and no --region")
+    years = (
+        read_weather([*data.files], data.options, notes, start, end) if data.files else sand_point()
+    )
+    for name, weather in years.items():
+        try:
+            scenario.district.steps(weather)
+        except InputError as error:
+            raise InputError(f"weather {name}: {error}") from None
+        if "sun_w_per_m2" not in weather:
+            notes.append("the weather has no sunshine, so the houses gain no heat from it")
+    return Inputs(years, list(dict.fromkeys(notes)))
+
+
+def size(scenario: HeatStoreScenario, inputs: Inputs, demand_response: bool) -> Sizing:
+    return size_heat_store(scenario.district, inputs.years, demand_response, scenario.method)
+
+
+def report(scenario: HeatStoreScenario, inputs: Inputs, usual: Sizing, flexible: Sizing) -> Report:
+    district, years = scenario.district, inputs.years
+    page = Report(
+        scenario.title or "A heat store for a district on wind alone",
+        f"{show_count(sum(house.count for house in district.houses), 'house')}, "
+        f"{district.wind.rated_kw:,.0f} kW of wind and a deep well. Weather: "
+        f"{show_names(years, 4)}.",
+    )
+    cases = {"without demand response": usual, "with demand response": flexible}
+    add_cautions(page, cases, years, district, scenario.method, _assumed(scenario, years))
+    add_costs(page, cases, district, scenario.costs)
+    add_sizes(page, cases)
+    add_operation(page, cases)
+    add_notes(page, inputs.notes)
+    return page
+
+
+def _assumed(scenario: HeatStoreScenario, years: Years) -> list[str]:
+    """The inputs that the paper does not publish, and that are still our made-up defaults."""
+    district, default = scenario.district, District()
+
+    def lacks(column: str) -> bool:
+        return any(column not in weather for weather in years.values())
+
+    gains = default.houses[0].internal_gains_w_per_m2
+    curve = district.wind.model_copy(update={"rated_kw": default.wind.rated_kw})
+    defaults = {
+        "the well's curves": district.well == default.well,
+        "the turbines' power curve": lacks("wind_kw") and curve == default.wind,
+        "the houses' heat gains": lacks("gains_w_per_m2")
+        and any(house.internal_gains_w_per_m2 == gains for house in district.houses),
+        "the store's price": scenario.costs.store_per_kwh == Costs().store_per_kwh,
+        "the wind farm's price": scenario.costs.wind_per_kw == Costs().wind_per_kw,
+        "the well's price": scenario.costs.well == Costs().well,
+    }
+    return [name for name, is_default in defaults.items() if is_default]
+
+
+def run(scenario: HeatStoreScenario, stage: Stage) -> Report:
+    inputs = stage(ingest, scenario)
+    usual, flexible = (stage(size, scenario, inputs, responding) for responding in (False, True))
+    return stage(report, scenario, inputs, usual, flexible)
+
+
+STUDY = Study(HeatStoreScenario, run, check=ingest)
