@@ -1,6 +1,6 @@
 """The Gymnasium environment: one step is one hour of the market."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -42,9 +42,10 @@ class ReserveEnv(gymnasium.Env[Observation, Any]):
         self,
         market: ReserveMarket,
         battery: Battery = PAPER_BATTERY,
-        terms: ReserveTerms | None = None,
+        terms: ReserveTerms | Mapping[str, Any] | None = None,
     ) -> None:
-        self.market, self.battery, self.terms = market, battery, terms or ReserveTerms()
+        self.market, self.battery = market, battery
+        self.terms = ReserveTerms.model_validate(terms or {})
         self._store = StorePhysics(*map(float, battery.physics))
         self.power_kw = biddable_kw(battery)
         self.shares = np.array([*self.terms.bid_shares, 0.0])

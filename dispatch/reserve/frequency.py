@@ -44,6 +44,7 @@ def read_frequency(
     paths = [Path(each) for each in ([files] if isinstance(files, str | Path) else files)]
     parts: list[tuple[int, Floats, Floats]] = []
     faults: dict[str, int] = defaultdict(int)
+    span: list[int] = []
     for source in _sources(paths):
         try:
             seconds, hertz = _readings(source, nominal_hz, options, notes)
@@ -56,8 +57,12 @@ def read_frequency(
         faults[source.name] += int(np.count_nonzero(~plausible & ~np.isnan(hertz)))
         seconds, deviation_hz = seconds[plausible], hertz[plausible] - nominal_hz
         first = int(seconds.min())
-        _check_span(source.name, [first, seconds.max(), *(part[0] for part in parts)])
-        _check_span(source.name, [first, *(part[0] + len(part[1]) - 1 for part in parts)])
+        span = [min([first, *span]), max([int(seconds.max()), *span])]
+        if span[1] - span[0] > MOST_DAYS * DAY:
+            raise InputError(
+                f"{source.name}: the frequency runs from {show_time(span[0])} to "
+                f"{show_time(span[1])}; the limit is {MOST_DAYS} days"
+            )
         sums, counts = np.bincount(seconds - first, deviation_hz), np.bincount(seconds - first)
         parts.append((first, sums.astype(np.float32), counts.astype(np.float32)))
     if not parts:
@@ -122,14 +127,6 @@ def _frequency_column(table: Table, times: set[int], options: ReadOptions) -> in
     return choices[0]
 
 
-def _check_span(source: str, seconds: list[int]) -> None:
-    if max(seconds) - min(seconds) > MOST_DAYS * DAY:
-        raise InputError(
-            f"{source}: the frequency runs from {show_time(min(seconds))} to "
-            f"{show_time(max(seconds))}; the limit is {MOST_DAYS} days"
-        )
-
-
 def _means(parts: list[tuple[int, Floats, Floats]]) -> pd.Series:
     """Files overlap at least in the second at which one ends and the next begins."""
     start = min(first for first, _, _ in parts)
@@ -144,5 +141,7 @@ def _means(parts: list[tuple[int, Floats, Floats]]) -> pd.Series:
 def _held(deviation_hz: pd.Series, notes: list[str]) -> pd.Series:
     held = deviation_hz.ffill(limit=LONGEST_HOLD_SECONDS)
     if count := held.count() - deviation_hz.count():
-        notes.append(f"frequency: {show_count(count, 'second')} without a reading hold the last")
+        notes.append(
+            f"frequency: the last reading is held for {show_count(count, 'second')} in all"
+        )
     return held

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import datetime
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from feeders.clock import MARKET_TZ
 from feeders.errors import InputError
 from feeders.options import parse_timezone
 from feeders.track import DAY, Floats, show_count, show_names
 from forecasting.day_ahead import day_ahead, first_start
 from forecasting.history import History
+from forecasting.place import Place
 
 HOURS = 24
 HIGHEST_PRICE = 1e6
@@ -39,9 +41,9 @@ class ReserveMarket:
     def __post_init__(self) -> None:
         if not len(self):
             raise InputError("a reserve market needs at least one day")
-        for name, width in {"price_per_mw": HOURS, "forecast_per_mw": HOURS}.items():
+        for name in "price_per_mw", "forecast_per_mw":
             prices = getattr(self, name)
-            if prices.shape != (len(self), width) or not _are_prices(prices).all():
+            if prices.shape != (len(self), HOURS) or not _are_prices(prices).all():
                 raise InputError(f"{name} needs 24 values a day, from 0 to {HIGHEST_PRICE:,.0f}")
         if self.deviation_hz.shape != (len(self), DAY) or not np.isfinite(self.deviation_hz).all():
             raise InputError("deviation_hz needs a number for each second of each day")
@@ -53,7 +55,7 @@ class ReserveMarket:
         rows = self.price_per_mw, self.forecast_per_mw, self.deviation_hz
         return ReserveMarket(self.starts[days], *(each[days] for each in rows))
 
-    @property
+    @cached_property
     def hours(self) -> pd.DatetimeIndex:
         return _hours(self.starts)
 
@@ -71,7 +73,7 @@ def reserve_market(
     `timezone`. `notes` gains the gaps.
     """
     starts = usable_days(price_per_mw, deviation_hz, model, timezone, notes)
-    return market_on(starts, price_per_mw, deviation_hz, model)
+    return market_on(starts, price_per_mw, deviation_hz, model, timezone)
 
 
 def usable_days(
@@ -109,14 +111,19 @@ def usable_days(
 
 
 def market_on(
-    starts: pd.DatetimeIndex, price_per_mw: pd.Series, deviation_hz: pd.Series, model: str
+    starts: pd.DatetimeIndex,
+    price_per_mw: pd.Series,
+    deviation_hz: pd.Series,
+    model: str,
+    timezone: str,
 ) -> ReserveMarket:
     """The market on some of the `usable_days`.
 
     An auction's prices are published the day before they apply, so all those up to a day's start
     are known when its bids are due.
     """
-    history = _history(price_per_mw)
+    zone = parse_timezone(timezone)
+    history = History(price_per_mw, "price", place=Place(getattr(zone, "key", None)))
     return ReserveMarket(
         starts,
         _prices(history.target, starts),
@@ -157,7 +164,8 @@ def _midnights(first: pd.Timestamp, last: pd.Timestamp, timezone: str) -> pd.Dat
     offset = local.utcoffset() - (local.dst() or pd.Timedelta(0))
     start = (first.tz_convert("UTC") + offset).ceil("D") - offset
     days = max((last - start) // (HOURS * HOUR) + 1, 0)
-    return pd.date_range(start, periods=days, freq="24h", unit="ns").tz_convert(MARKET_TZ)
+    starts = pd.date_range(start, periods=days, freq="24h", unit="ns")
+    return starts.tz_convert(datetime.timezone(offset))
 
 
 def _hours(starts: pd.DatetimeIndex) -> pd.DatetimeIndex:
