@@ -176,8 +176,8 @@ def report(
     page.section("Operation")
     add_operation(page, next(iter(chosen.values())), results[BOUND])
     if scenario.site.appliances:
-        shown = dict.fromkeys([BASELINE, scenario.control.policies[0], BOUND])
-        add_appliances(page, {name: results[name] for name in shown}, inputs.conditions)
+        shown = {name: results[name] for name in (scenario.control.policies[0], BOUND)}
+        add_appliances(page, {"habit": results[BASELINE], **shown}, inputs.conditions)
     if len(errors):
         _add_errors(page, errors, scenario.errors)
     add_notes(page, dataset.notes)

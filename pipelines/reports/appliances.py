@@ -73,26 +73,23 @@ def add_outcome(
     report.summary["cases"] = table.to_dict("index")
     report.section("Money and load factor")
     formats = dict.fromkeys(table, "z,.2f")
-    report.table("cases", "The three cases ($)", table.reset_index(), caption, formats)
+    report.table("cases", "Dollars and load in each case", table.reset_index(), caption, formats)
     by_home = {
         name: {home: daily_load_factor(power) for home, power in one.home_kw.items()}
         for name, one in planned.items()
     }
     homes = pd.DataFrame(by_home).rename_axis("home").reset_index()
-    caption = "Homes take turns, so the community is flatter than any of them."
+    caption = "The term flattens the homes' sum, and not each of them."
     report.table("homes", "Load factor by home", homes, caption, dict.fromkeys(CASES, ".2f"))
 
 
 def add_days(report: Report, planned: Mapping[str, Schedule]) -> None:
     """Chart the first week, and save every schedule."""
-    chosen = planned[FLATTENED]
-    report.section("Hour by hour", "Times are on the community's wall clock.")
-
-    def drawn(table: pd.DataFrame) -> pd.DataFrame:
-        return table.head(_HOURS_DRAWN).tz_localize(None)
+    chosen, week = planned[FLATTENED], slice(_HOURS_DRAWN)
+    report.section("Hour by hour")
 
     def compared(column: str) -> pd.DataFrame:
-        return drawn(pd.DataFrame({name: one.hours[column] for name, one in planned.items()}))
+        return pd.DataFrame({name: one.hours[column][week] for name, one in planned.items()})
 
     report.figure("The appliances' demand", charts.lines(compared("demand_kw"), "kW"))
     report.figure(
@@ -100,9 +97,9 @@ def add_days(report: Report, planned: Mapping[str, Schedule]) -> None:
     )
     power = chosen.hours[["pv_kw", "battery_kw"]].set_axis(["PV", "batteries"], axis=1)
     panels = {
-        "Buying ($/kWh)": drawn(chosen.hours[["buy_per_kwh"]].set_axis(["price"], axis=1)),
-        "kW": drawn(power),
-        "Stored (kWh)": drawn(chosen.energy_kwh),
+        "Buying ($/kWh)": chosen.hours[week][["buy_per_kwh"]].set_axis(["price"], axis=1),
+        "kW": power[week],
+        "Stored (kWh)": chosen.energy_kwh[week],
     }
     report.figure("Price, PV and batteries, with the term", charts.panels(panels))
     hours = pd.concat({name: one.hours for name, one in planned.items()}, names=["case", "time"])

@@ -110,7 +110,7 @@ def add_bills(report: Report, results: Mapping[str, Result]) -> None:
 
 def add_appliances(report: Report, results: Mapping[str, Result], conditions: Conditions) -> None:
     """When the appliances ran under each policy. The first of `results` keeps to the habits."""
-    report.section("Appliances", "Every job keeps to its windows and meets its deadline.")
+    report.section("Appliances", "When they ran by habit, and where planning moved them.")
     habit = next(iter(results.values())).appliances
     clock = habit.index.tz_convert(conditions.place.timezone or MARKET_TZ).hour
     by_hour = {
