@@ -94,7 +94,7 @@ def read_weather(
     if tables:
         dataset = read(tables, options)
         where = show_names(map(str, tables), 2)
-        found += _split(_hourly(dataset, where, notes), where, start, end, notes)
+        found += _split(_hourly(dataset, options, where, notes), where, start, end, notes)
         notes += dataset.notes
     if len(found) > MOST_YEARS:
         raise InputError(f"there are {len(found)} years of weather; the limit is {MOST_YEARS}")
@@ -143,14 +143,14 @@ def _in_order(
         raise InputError(f"{table.source}: a year has 8,760 or 8,784 hours, not {len(table):,}")
     numbers = read_numbers(table, columns[1:], options.decimal)
     year = pd.DataFrame({name: each.values for name, each in zip(_TYPICAL, numbers, strict=True)})
-    return year.mask(year == missing)
+    return year.mask(year == np.array(missing))
 
 
-def _hourly(dataset: Dataset, where: str, notes: list[str]) -> pd.DataFrame:
+def _hourly(dataset: Dataset, options: ReadOptions, where: str, notes: list[str]) -> pd.DataFrame:
     chosen = {
         key: found
         for key, quantity in _QUANTITIES.items()
-        if (found := _column(dataset, quantity, where))
+        if (found := _column(dataset, quantity, options, where))
     }
     for needed in ("outdoor_c",), ("wind_m_per_s", "wind_kw"):
         if not chosen.keys() & set(needed):
@@ -173,15 +173,16 @@ def _hourly(dataset: Dataset, where: str, notes: list[str]) -> pd.DataFrame:
     return pd.DataFrame(hourly)
 
 
-def _column(dataset: Dataset, quantity: _Quantity, where: str) -> tuple[str, str] | None:
+def _column(
+    dataset: Dataset, quantity: _Quantity, options: ReadOptions, where: str
+) -> tuple[str, str] | None:
     """The name and the stated unit of the series that holds a quantity."""
+    if heading := options.columns.get(quantity.column):
+        return quantity.column, plain(dataset.unit(quantity.column)) or _heading(heading)[1]
     found = []
     for name in dataset.names:
-        headings = [_heading(each) for each in (name, *dataset.matching(name)[0].aliases)]
-        unit = plain(dataset.unit(name)) or next((unit for _, unit in headings if unit), "")
-        if name == quantity.column and not any(unit for _, unit in headings[:1]):
-            return name, unit
-        label = headings[0][0]
+        label, unit = _heading(name)
+        unit = plain(dataset.unit(name)) or unit
         is_other_wind = label == "wind" and (unit in ("kw", "mw")) != ("kw" in quantity.units)
         if re.fullmatch(quantity.headings, label) and not is_other_wind:
             found.append((name, unit))

@@ -21,6 +21,8 @@ from dispatch.heating.relaxation import Relaxation
 from dispatch.heating.well import IDLE, OPEN
 from dispatch.solver import Problem, Solution, SolveError
 
+NO_HEAT_KWH = 0.5
+"""Less unmet heat than this in a year is the solver's rounding."""
 _ACCURACY = 1e-6
 _WHOLE = 1e-4
 _FEW_STEPS = 8
@@ -44,7 +46,8 @@ class Answer:
 
     @property
     def unmet_kwh(self) -> float:
-        return float(self.schedule["unmet_kw"] @ self.schedule["hours"])
+        unmet_kwh = float(self.schedule["unmet_kw"] @ self.schedule["hours"])
+        return unmet_kwh if unmet_kwh > NO_HEAT_KWH else 0.0
 
 
 def cheapest(
@@ -68,6 +71,8 @@ def search(question: Question, gap: float, time_limit_s: float) -> Answer:
     deadline = started + time_limit_s
     programme, relaxed = cheapest(question, time_limit_s)
     bound_kwh, best = relaxed.cost, None
+    if question.size_kwh and bound_kwh < question.size_kwh + NO_HEAT_KWH:
+        gap = min(gap, NO_HEAT_KWH / question.size_kwh)  # all heat may be met: settle for no less
     for switches in _candidates(question, programme.rounded(relaxed), bound_kwh, gap, deadline):
         with suppress(SolveError):
             found = answer(*cheapest(question, deadline - time.monotonic(), switches), bound_kwh)
@@ -112,7 +117,7 @@ def _pumped(
     """
     chosen, steps = first.pieces, np.arange(len(first.pieces))
     count = len(question.district.well.pieces) + 1
-    weights, split, allowed = np.ones((count, len(steps))), [len(steps)], max(gap, _WHOLE)
+    weights, split, allowed = np.ones((count, len(steps))), [len(steps)], gap
     for _ in range(_PUMP_ROUNDS):
         programme = Programme(
             Relaxation(), question, replace(first, pieces=np.full(len(steps), OPEN))

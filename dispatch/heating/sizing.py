@@ -23,8 +23,6 @@ from dispatch.solver import SolveError
 from feeders.errors import InputError
 
 YEAR_HOURS = 8_760
-NO_HEAT_KWH = 0.5
-"""Less unmet heat than this in a year is the solver's rounding."""
 _SLIGHT_GROWTH = 1.05
 
 
@@ -83,17 +81,18 @@ def size_heat_store(
     size_kwh = clustered_kwh = max(row["clustered_kwh"] for row in rows.values())
     final = replays = {name: _replay(name, hourly[name], size_kwh, method) for name in years}
     if method.remedy:
-        short = (name for name in years if replays[name].unmet_kwh > NO_HEAT_KWH)
-        grown = {name: _grown(hourly[name], replays[name], method) for name in short}
-        size_kwh = max([size_kwh, *(each.size_kwh for each in grown.values())])
         final = {
-            name: known
-            if known.size_kwh == size_kwh
-            else _replay(name, hourly[name], size_kwh, method)
-            for name, known in (replays | grown).items()
+            name: _grown(hourly[name], replay, method) if replay.unmet_kwh else replay
+            for name, replay in replays.items()
         }
+        size_kwh = max(size_kwh, *(each.size_kwh for each in final.values()))
+        for name, known in final.items():
+            # A schedule suits any larger store, unless the starting charge grows with the size.
+            carries_over = district.store.initial_soc is None and not known.unmet_kwh
+            if known.size_kwh != size_kwh and not carries_over:
+                final[name] = _replay(name, hourly[name], size_kwh, method)
     for name, row in rows.items():
-        row |= {"clustered_unmet_kwh": _unmet_kwh(replays[name])} | _totals(final[name])
+        row |= {"clustered_unmet_kwh": replays[name].unmet_kwh} | _totals(final[name])
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("year")
     return Sizing(clustered_kwh, size_kwh, table, {name: final[name].schedule for name in years})
 
@@ -150,7 +149,7 @@ def _replay(name: str, hourly: Question, size_kwh: float, method: Method) -> Ans
         return search(replace(hourly, size_kwh=size_kwh), method.gap, method.time_limit_s)
     except SolveError as error:
         cause = (
-            "the wind cannot bring it back to its starting charge; lower district.store.initial_soc"
+            "the wind cannot bring it back to its starting charge; see district.store.initial_soc"
             if "infeasible" in str(error).lower()
             else f"the solver stopped ({error}); raise method.time_limit_s"
         )
@@ -172,15 +171,11 @@ def _grown(hourly: Question, replay: Answer, method: Method) -> Answer:
     return min(found, key=lambda each: each.size_kwh, default=replay)
 
 
-def _unmet_kwh(found: Answer) -> float:
-    return found.unmet_kwh if found.unmet_kwh > NO_HEAT_KWH else 0.0
-
-
 def _totals(found: Answer) -> dict[str, float]:
     schedule = found.schedule
     kwh = schedule.mul(schedule["hours"], axis=0).sum()
     return {
-        "unmet_kwh": _unmet_kwh(found),
+        "unmet_kwh": found.unmet_kwh,
         "heat_kwh": kwh["demand_kw"],
         "wind_kwh": kwh["wind_kw"],
         "curtailed_share": kwh["curtailed_kw"] / max(kwh["wind_kw"], 1.0),

@@ -56,6 +56,12 @@ def add_cautions(
                 f"About {worst['for_curtailment_kwh'] / 1e3:,.1f} MWh of the clustered size {case} "
                 "only serves to lose wind that may not be curtailed; see district.most_curtailed."
             )
+        peak_kwh = max(hours["stored_kwh"].max() for hours in sizing.schedules.values())
+        if district.store.initial_soc is not None and peak_kwh < 0.95 * sizing.size_kwh:
+            report.warning(
+                f"The store {case} never holds more than {peak_kwh / 1e3:,.1f} MWh. The rest only "
+                "raises its starting charge; see district.store.initial_soc."
+            )
         if worst["curtailed_share"] > district.most_curtailed + 1e-3:
             report.warning(
                 f"Hour by hour, the store {case} lets up to {worst['curtailed_share']:.1%} of the "
@@ -88,9 +94,9 @@ def add_costs(report: Report, cases: Cases, district: District, costs: Costs) ->
     )
     for row in rows:
         report.headline(
-            f"Store {row['case']}",
-            f"{row['size_mwh']:,.1f} MWh",
-            f"{dollars(row['store'])} a year; the whole plant {dollars(row['total'])}",
+            row["case"].capitalize(),
+            f"{row['size_mwh']:,.1f} MWh store",
+            f"{dollars(row['store'])} a year, of {dollars(row['total'])} for the whole plant",
         )
     unmet, before = (
         max(sizing.years[key].max() for sizing in cases.values())
@@ -117,11 +123,20 @@ def add_costs(report: Report, cases: Cases, district: District, costs: Costs) ->
     )
 
 
-def add_sizes(report: Report, cases: Cases) -> None:
+def add_sizes(report: Report, cases: Cases, district: District, costs: Costs) -> None:
+    trades = []
+    for case, sizing in cases.items():
+        if (added_kwh := sizing.size_kwh - sizing.clustered_kwh) > 0:
+            spared_kwh = (sizing.years["clustered_unmet_kwh"] - sizing.years["unmet_kwh"]).mean()
+            yearly = costs.yearly(district, added_kwh, spared_kwh)
+            trades.append(
+                f" {case.capitalize()} that costs {dollars(yearly['store'])} a year, where standby "
+                f"heat would cost {dollars(yearly['unmet_heat'])}."
+            )
     report.section(
         "From clustered steps to every hour",
         "Each year is sized on clustered steps, and the largest size is replayed at every hour of "
-        "every year. Where that leaves heat unmet, the remedy grows the store.",
+        "every year. Where that leaves heat unmet, the remedy grows the store." + "".join(trades),
     )
     years = pd.concat({case: sizing.years for case, sizing in cases.items()}, names=["case"])
     shown = years[["steps", "clustered_kwh", "gap", "clustered_unmet_kwh"]].assign(
@@ -155,16 +170,11 @@ def add_sizes(report: Report, cases: Cases) -> None:
 def add_operation(report: Report, cases: Cases) -> None:
     """Charts of the year that asks most of the store, and every year's hours as a table."""
     usual, flexible = cases.values()
-    name = (
-        usual.years[["clustered_unmet_kwh", "clustered_kwh"]]
-        .apply(tuple, axis=1)
-        .sort_values()
-        .index[-1]
-    )
+    name = usual.years.sort_values(["clustered_unmet_kwh", "clustered_kwh"]).index[-1]
     report.section(
         f"The hardest year: {name}",
-        "The spell in which a store empties decides its size. Elsewhere many schedules would do, "
-        "and this is one of them.",
+        "The spell that takes a store from full to empty decides its size. Elsewhere many "
+        "schedules would do, and this is one of them.",
     )
     stored = pd.DataFrame(
         {case: each.schedules[name]["stored_kwh"] for case, each in cases.items()}

@@ -69,7 +69,7 @@ def report(scenario: HeatStoreScenario, inputs: Inputs, usual: Sizing, flexible:
     cases = {"without demand response": usual, "with demand response": flexible}
     add_cautions(page, cases, years, district, scenario.method, _assumed(scenario, years))
     add_costs(page, cases, district, scenario.costs)
-    add_sizes(page, cases)
+    add_sizes(page, cases, district, scenario.costs)
     add_operation(page, cases)
     add_notes(page, inputs.notes)
     return page
