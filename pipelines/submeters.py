@@ -124,7 +124,8 @@ def detect_homes(
         if not (movable := [each for each in kinds if each not in fixed]):
             notes.append(f"{name} is left out, for it has no appliance that can move")
             continue
-        own_step = step or max(_MINUTE, *map(data.step, movable))
+        metered = [each for each in (*movable, *_TOTALS, "import") if each in data]
+        own_step = step or max(_MINUTE, *map(data.step, metered))
         check_step(own_step)
         appliances_kw = pd.DataFrame({each: _kw(data, each, own_step, notes) for each in movable})
         if (meter := _meter(data, own_step, notes)) is None:

@@ -3,7 +3,7 @@ version: 1
 kind: load-shifting
 
 data:
-  synthetic_days: 90      # used only when there are no files
+  synthetic_days: 59      # used only when there are no files
   # files: [plugs.csv, prices/]    # load and a column for each appliance; prices are optional
 synthetic_homes: 14
 

@@ -54,6 +54,8 @@ class MeteredHome:
         An appliance that `kinds` lacks is known by its name, or else is fixed.
         """
         home = cls(name, load_kw, ())
+        if appliances_kw.index.to_series().diff().min() != home.step:
+            raise InputError(f"the load and the appliances of {name} must be on one step")
         cycles = []
         for appliance, power_kw in appliances_kw.reindex(home.index).items():
             if (kind := (kinds or {}).get(appliance) or kind_of(appliance) or "fixed") != "fixed":
@@ -99,9 +101,10 @@ class MeteredHome:
         return np.asarray(other_kw + self.cycles_kw(starts))
 
     def between(self, start: pd.Timestamp, end: pd.Timestamp) -> MeteredHome | None:
-        """The part in a period, if any. A cycle across one of its ends becomes fixed load."""
+        """The part in a period, if that has two hours of readings. A cycle across one of its ends
+        becomes fixed load."""
         first, stop = map(int, self.index.searchsorted([start, end]))
-        if self.meter_kw.iloc[first:stop].count() < 2:
+        if self.meter_kw.iloc[first:stop].count() * self.hours < 2:
             return None
         inside = (cycle for cycle in self.cycles if first <= cycle.start and cycle.stop <= stop)
         cycles = tuple(replace(cycle, start=cycle.start - first) for cycle in inside)

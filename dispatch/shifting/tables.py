@@ -9,6 +9,7 @@ from typing import get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from dispatch.shifting.cycles import Cycle, Kind, kind_of
 from dispatch.shifting.homes import HOUR, MeteredHome
@@ -71,8 +72,8 @@ def read_cycles(
     _require(records, np.isin(kinds, ["", *known]), f"the kind must be one of {', '.join(known)}")
     table = pd.DataFrame(
         {
-            "home": records.text("home", None if records.has("home") else ONLY_HOME),
-            "appliance": records.text("appliance"),
+            "home": _one_spelling(records.text("home", None if records.has("home") else ONLY_HOME)),
+            "appliance": _one_spelling(records.text("appliance")),
             "kind": kinds,
             "start": start,
             "end": start + pd.to_timedelta((hours * 3600).round(), unit="s"),
@@ -87,6 +88,11 @@ def read_cycles(
     return table
 
 
+def _one_spelling(names: list[str]) -> list[str]:
+    first: dict[str, str] = {}
+    return [first.setdefault(plain(name), name) for name in names]
+
+
 def with_cycles(
     home: MeteredHome, rows: pd.DataFrame, kinds: Mapping[str, Kind], notes: list[str]
 ) -> MeteredHome:
@@ -99,7 +105,7 @@ def with_cycles(
     unsaid = inside.loc[inside["kind"] == "", "appliance"].unique()
     if unknown := [name for name in unsaid if not named[name]]:
         notes.append(f"{show_names(unknown)}: the kind is taken as other, so C3 to C6 do not apply")
-    cycles = []
+    cycles, spare_kw = [], home.meter_kw.fillna(0.0).clip(lower=0.0).to_numpy(copy=True)
     for row, opens, closes in zip(
         inside.itertuples(),
         (inside["start"] - home.index[0]) / home.step,
@@ -108,13 +114,19 @@ def with_cycles(
     ):
         kind = kinds.get(row.appliance) or row.kind or named[row.appliance] or "other"
         if kind != "fixed":
-            power_kw = _profile_kw(opens, closes, row.energy_kwh / home.hours, row.peak_kw)
-            cycles.append(Cycle(row.appliance, kind, math.floor(opens), power_kw))
+            span, area = slice(math.floor(opens), math.ceil(closes)), row.energy_kwh / home.hours
+            room_kw = spare_kw[span].clip(0.0, row.peak_kw or None)
+            if room_kw.sum() >= area:  # the meter shows when the energy was drawn
+                power_kw = room_kw * area / room_kw.sum()
+            else:
+                power_kw = _profile_kw(opens, closes, area, row.peak_kw)
+            spare_kw[span] -= power_kw
+            cycles.append(Cycle(row.appliance, kind, span.start, power_kw))
     return home.holding(cycles)
 
 
 def _profile_kw(opens: float, closes: float, area: float, peak_kw: float) -> Floats:
-    """A cycle on whole steps; `area` is its energy in kW times steps.
+    """An assumed cycle on whole steps; `area` is its energy in kW times steps.
 
     Without a peak the power is even. With one it heats first, and then only turns its motor.
     """
@@ -143,11 +155,13 @@ def read_pattern(
     months, days = (
         records.text(name if records.has(name) else f"{name}s", "all") for name in ("month", "day")
     )
+    repeated = pd.DataFrame({"month": months, "day": days}).duplicated()
+    _require(records, ~repeated, "an earlier row has the same entries under month and days")
     pattern = np.full((12, 3, 24), np.nan)
     for row, (month, day) in enumerate(zip(months, days, strict=True)):
         if not (types := _DAY_TYPES.get(plain(day).removesuffix("s"))):
             raise records.error(row, f"{day!r} is not one of {', '.join(_DAY_TYPES)}")
-        if not (numbers := _months_named(plain(month))):
+        if not (numbers := _months_named(plain(month).rstrip("."))):
             raise records.error(row, f"{month!r} is not a month; write 1, Jan, January or all")
         pattern[np.ix_(numbers, types)] = levels[row]
     if np.isnan(pattern).any():
@@ -163,6 +177,6 @@ def _months_named(text: str) -> list[int]:
     ]
 
 
-def _require(records: Records, is_right: np.typing.ArrayLike, message: str) -> None:
+def _require(records: Records, is_right: ArrayLike, message: str) -> None:
     if not np.all(is_right):
         raise records.error(int(np.argmin(is_right)), message)

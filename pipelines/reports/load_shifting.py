@@ -101,7 +101,10 @@ def add_shape(report: Report, result: Shifting, signal: ShiftSignal, timezone: s
     panels = {"kW, all homes": result.total_kw[[HABIT, "S1", "S4"]], "signal": levels}
     figure = charts.panels({name: each.groupby(hour).mean() for name, each in panels.items()}, 190)
     figure.update_xaxes(dtick=3).update_xaxes(title="local hour", row=2)
-    figure.update_traces(line_color=charts.COLOURS[-1], row=2)
+    # The scenarios have the colours of their bars below.
+    colours = charts.INK, charts.COLOURS[0], charts.COLOURS[3], charts.COLOURS[-1]
+    for trace, colour in zip(figure.data, colours, strict=True):
+        trace.line.color = colour
     report.figure("The mean day", figure, "A signal below 0 asks for less, and above 0 for more.")
     power = result.total_kw.add_suffix("_kw").join(levels.set_axis(result.total_kw.index))
     report.attach("power", power.rename_axis("time").reset_index())
@@ -146,11 +149,14 @@ def add_detection(
         "The energy outside cycles is standby, blips, and runs that a gap cuts.",
         {"median_min": ".0f", "median_kwh": ".2f", "metered_kwh": ",.1f", "share_in_cycles": ".1%"},
     )
-    charted = [(each, name) for each in submetered for name in each.appliances_kw.columns]
+    charted = [
+        (each, name)
+        for each in submetered
+        for name in dict.fromkeys(cycle.appliance for cycle in each.home.cycles)
+    ]
     panels = {
-        f"{each.home.name} {name}": day
+        f"{each.home.name} {name}": _busiest_day(each, name)
         for each, name in charted[:_MOST_APPLIANCES_CHARTED]
-        if (day := _busiest_day(each, name)) is not None
     }
     figure = charts.panels(panels, 130)
     figure.update_traces(showlegend=False, line_color=charts.INK, line_width=1)
@@ -163,12 +169,10 @@ def add_detection(
     )
 
 
-def _busiest_day(submetered: Submetered, appliance: str) -> pd.DataFrame | None:
+def _busiest_day(submetered: Submetered, appliance: str) -> pd.DataFrame:
     """The 24 hours, from an hour before a cycle, in which the most cycles start."""
     home = submetered.home
     cycles = [cycle for cycle in home.cycles if cycle.appliance == appliance]
-    if not cycles:
-        return None
     per_hour, starts = round(1 / home.hours), np.array([cycle.start for cycle in cycles])
     within = starts.searchsorted(starts + 21 * per_hour) - np.arange(len(starts))
     first = max(starts[within.argmax()] - per_hour, 0)

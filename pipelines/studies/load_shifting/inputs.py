@@ -96,7 +96,7 @@ def _place(scenario: LoadShiftingScenario, dataset: Dataset) -> Place:
     if not isinstance(zone, ZoneInfo) and zone != MARKET_TZ:
         raise InputError("name the homes' clock, as in --set timezone=Australia/Adelaide")
     timezone = zone.key if isinstance(zone, ZoneInfo) else None
-    if not scenario.timezone:  # files in UTC say nothing of the clock on the wall
+    if not scenario.timezone:  # the files' zone may be UTC, so a region's is the better guide
         timezone = region.timezone or timezone
     return Place(timezone, scenario.holidays or region.holidays)
 
@@ -136,8 +136,8 @@ def _keep_period(scenario: LoadShiftingScenario, inputs: Inputs, is_forecast: bo
     if prices := inputs.prices:
         model, notice = scenario.signal.model, scenario.signal.notice
         first = first_signal(prices, model, notice) if is_forecast else prices.start
-        held += f", and prices {'can be forecast' if is_forecast else 'run'} from {first:%Y-%m-%d}"
-        held += f" to {prices.origin:%Y-%m-%d}"
+        held += f"; prices {'can be forecast' if is_forecast else 'run'} from {first:%Y-%m-%d}"
+        held += f", and end on {prices.origin:%Y-%m-%d}"
         if scenario.start and scenario.start < first:
             raise InputError(f"start at {first.isoformat()} or later: {held}")
         start, end = max(start, first), min(end, prices.origin)

@@ -46,7 +46,7 @@ class LoadShiftingScenario(Scenario):
     """With no `tariff`, an illustrative one: wholesale if the data has prices, else time-of-use."""
 
     kind: Literal["load-shifting"] = "load-shifting"
-    data: Source = Source(synthetic_days=90)
+    data: Source = Source(synthetic_days=59)
     cycles: FilePath | None = Field(None, description="A table of cycles, in place of detection.")
     home_per_file: bool = Field(False, description="Each of `data.files` is a home, or prices.")
     synthetic_homes: int = Field(14, ge=1, le=200)

@@ -92,13 +92,24 @@ def test_a_listed_cycle_keeps_its_energy_and_peak_between_the_steps(tmp_path):
     assert "1 cycle left out" in notes[0] and "Kiln" in notes[1]
 
 
+def test_a_listed_cycle_takes_its_shape_from_the_meter(tmp_path):
+    rows = table(
+        tmp_path, "appliance,start,duration_min,energy_kwh\nwasher,2025-01-01 00:15,45,0.6"
+    )
+    times = pd.date_range("2025-01-01", periods=5, freq="15min", tz="+10:00")
+    load_kw = pd.Series([0.1, 0.2, 0.2, 2.6, 0.1], times)
+    home = with_cycles(MeteredHome("a", load_kw, ()), rows, {}, [])
+    assert home.cycles[0].power_kw == pytest.approx([0.16, 0.16, 2.08])
+    assert list(home.meter_kw) == list(load_kw)
+
+
 FAULTS = {
     "no length": ("washer,2025-01-02 10:00,0,1,,", "lasts from"),
     "no energy": ("washer,2025-01-02 10:00,60,-1,,", "above 0"),
     "watt hours": ("washer,2025-01-02 10:00,60,900,,", "give the units"),
     "low peak": ("washer,2025-01-02 10:00,60,2,1,", "peak power is too low"),
     "kind": ("washer,2025-01-02 10:00,60,1,,laundry", "kind must be"),
-    "overlap": ("washer,2025-01-01 10:30,60,1,,", "still running"),
+    "overlap": ("WASHER,2025-01-01 10:30,60,1,,", "still running"),
 }
 
 

@@ -73,6 +73,7 @@ def test_a_table_follows_the_month_the_local_hour_and_holidays(tmp_path):
 FAULTS = {
     "level": ("1,all,3", "line 2.*a level is"),
     "month": ("13,all,0", "line 2.*not a month"),
+    "twice": (f"1,all{',0' * 24}\n1,all,1", "line 3.*an earlier row"),
     "day": ("1,Mondays,0", "line 2.*not one of"),
 }
 
