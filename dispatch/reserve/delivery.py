@@ -85,47 +85,54 @@ def deliver(
     in both directions. A bid of zero rests.
     """
     outcome = np.zeros((len(bids_kw), 3))
-    curved = store.loss_per_kw2 + store.wear_cost_per_kw2h
-    linear = store.leak_per_hour + store.standing_loss_kw + curved == 0
     for hour, bid_kw in enumerate(bids_kw):
         if bid_kw == 0:
-            energy_kwh, outcome[hour, 1] = _rest(store, energy_kwh)
-        for minute in range(60 if bid_kw else 0):
-            up_kw, down_kw = bid_kw * calls[hour, minute, 0], bid_kw * calls[hour, minute, 1]
-            up_kwh = energy_gained(store, up_kw, 1 / 60)
-            down_kwh = energy_gained(store, down_kw, 1 / 60)
-            # Most minutes cannot reach a limit, in whatever order their seconds come.
-            if (
-                linear
-                and energy_kwh + up_kwh + energy_gained(store, bid_kw, _SECOND_H)
-                < store.capacity_kwh
-                and energy_kwh + down_kwh + energy_gained(store, -bid_kw, _SECOND_H)
-                > store.reserve_kwh
-            ):
-                energy_kwh += up_kwh + down_kwh
-                outcome[hour, 1] += wear_cost(store, down_kw, 1 / 60)
-            else:
-                energy_kwh, wear, lost = _follow(
-                    store, energy_kwh, bid_kw, activation[hour, minute]
-                )
-                outcome[hour, 0] += lost
-                outcome[hour, 1] += wear
-        outcome[hour, 2] = energy_kwh
+            lost, (wear, energy_kwh) = 0, _rest(store, energy_kwh)
+        else:
+            lost, wear, energy_kwh = _hold(store, energy_kwh, bid_kw, activation[hour], calls[hour])
+        outcome[hour, 0], outcome[hour, 1], outcome[hour, 2] = lost, wear, energy_kwh
     return outcome
 
 
 @njit(cache=True)
-def _follow(
-    store: StorePhysics, energy_kwh: float, bid_kw: float, activation: Floats
-) -> tuple[float, float, bool]:
-    wear, lost = 0.0, False
-    for called in activation:
-        least_kw, most_kw = power_range(store, energy_kwh, _SECOND_H)
-        lost |= min(-least_kw, most_kw) < bid_kw * (1 - _ROUNDING)
-        power_kw = min(max(bid_kw * called, least_kw), most_kw)
-        energy_kwh = energy_after(store, energy_kwh, power_kw, _SECOND_H)
-        wear += wear_cost(store, power_kw, _SECOND_H)
-    return energy_kwh, wear, lost
+def _hold(
+    store: StorePhysics, energy_kwh: float, bid_kw: float, activation: Floats, calls: Floats
+) -> tuple[int, float, float]:
+    """An hour of one bid.
+
+    A linear store takes a minute in one step if it cannot reach a limit, or cannot leave one.
+    """
+    curved = store.loss_per_kw2 + store.wear_cost_per_kw2h
+    linear = store.leak_per_hour + store.standing_loss_kw + curved == 0
+    # Between these, a linear store has room for a second of the whole bid either way.
+    low_kwh = store.reserve_kwh - energy_gained(store, -bid_kw, _SECOND_H)
+    high_kwh = store.capacity_kwh - energy_gained(store, bid_kw, _SECOND_H)
+    lost_minutes, wear = 0, 0.0
+    for minute in range(60):
+        up_kwh = energy_gained(store, bid_kw * calls[minute, 0], 1 / 60)
+        down_kwh = energy_gained(store, bid_kw * calls[minute, 1], 1 / 60)
+        if linear and low_kwh < energy_kwh + down_kwh and energy_kwh + up_kwh < high_kwh:
+            energy_kwh += up_kwh + down_kwh
+            wear += wear_cost(store, bid_kw * calls[minute, 1], 1 / 60)
+            continue
+        full = energy_kwh > store.capacity_kwh - _ROUNDING and down_kwh == 0
+        empty = energy_kwh < store.reserve_kwh + _ROUNDING and up_kwh == 0
+        if linear and (full or empty):
+            lost_minutes += 1
+            continue
+        lost = False
+        for called in activation[minute]:
+            power_kw = bid_kw * called
+            if linear and low_kwh < energy_kwh < high_kwh:
+                energy_kwh += energy_gained(store, power_kw, _SECOND_H)
+            else:
+                least_kw, most_kw = power_range(store, energy_kwh, _SECOND_H)
+                lost |= min(-least_kw, most_kw) < bid_kw * (1 - _ROUNDING)
+                power_kw = min(max(power_kw, least_kw), most_kw)
+                energy_kwh = energy_after(store, energy_kwh, power_kw, _SECOND_H)
+            wear += wear_cost(store, power_kw, _SECOND_H)
+        lost_minutes += lost
+    return lost_minutes, wear, energy_kwh
 
 
 @njit(cache=True)
@@ -134,4 +141,4 @@ def _rest(store: StorePhysics, energy_kwh: float) -> tuple[float, float]:
     gain_kwh = (store.capacity_kwh + store.reserve_kwh) / 2 - energy_kept(store, energy_kwh, 1.0)
     least_kw, most_kw = power_range(store, energy_kwh, 1.0)
     power_kw = min(max(power_to_gain(store, gain_kwh, 1.0), least_kw), most_kw)
-    return energy_after(store, energy_kwh, power_kw, 1.0), wear_cost(store, power_kw, 1.0)
+    return wear_cost(store, power_kw, 1.0), energy_after(store, energy_kwh, power_kw, 1.0)

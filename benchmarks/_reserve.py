@@ -1,0 +1,65 @@
+"""Reserve bidding on the synthetic market: 50 days to train on, and the rest of a year unseen.
+
+The best of many rules is partly the luckiest, by several per cent in a month. Hence the long test.
+"""
+
+import time
+from dataclasses import replace
+from typing import get_args
+
+import pandas as pd
+
+from dispatch.reserve.comparison import Agent, over_rule, rule_totals, train_bidder
+from dispatch.reserve.environment import Bidder, ReserveEnv
+from pipelines.sources import Source
+from pipelines.studies.reserve import ReserveScenario, forecast, ingest
+from pipelines.terminal import show_table
+
+SEEDS = range(5)
+
+
+def measure() -> dict[str, float]:
+    scenario = ReserveScenario(data=Source(synthetic_days=28 + 365))
+    market = forecast(scenario, ingest(scenario))
+    training, unseen = ReserveEnv(market[:50]), ReserveEnv(market[50:])
+    by_rule, chosen = rule_totals(unseen), rule_totals(training).index[0]
+    best = by_rule["reward"].iloc[0]
+    told = ReserveEnv(replace(unseen.market, forecast_per_mw=unseen.market.price_per_mw))
+    rows = []
+    for agent in get_args(Agent):
+        for seed in SEEDS:
+            started = time.perf_counter()
+            bidder = train_bidder(training, agent, 35, seed)
+            seconds, reward = time.perf_counter() - started, _reward(unseen, bidder)
+            rows.append(
+                {
+                    "agent": agent,
+                    "seed": seed,
+                    "seconds": seconds,
+                    "reward": reward,
+                    "over_best_rule": over_rule(reward, best, unseen),
+                    "over_chosen_rule": over_rule(reward, by_rule["reward"][chosen], unseen),
+                    "with_true_prices": over_rule(_reward(told, bidder), best, unseen),
+                }
+            )
+    table = pd.DataFrame(rows)
+    show_table(table, f"Reserve bidding on {len(unseen.market)} unseen synthetic days")
+    leaders = by_rule.groupby("family").head(3).index
+    shown = by_rule.loc[by_rule.index.isin([*leaders, chosen]), ["family", "reward"]]
+    show_table(
+        shown.reset_index(), f"The best of {len(by_rule)} rules; chosen in training: {chosen}"
+    )
+    planner, paper = (table[table["agent"] == agent] for agent in ("planner", "paper"))
+    return {
+        "agent_over_rule": planner["over_best_rule"].mean(),
+        "agent_over_rule_least": planner["over_best_rule"].min(),
+        "agent_over_rule_most": planner["over_best_rule"].max(),
+        "agent_over_chosen_rule": planner["over_chosen_rule"].mean(),
+        "paper_agent_over_rule": paper["over_best_rule"].mean(),
+        "training_seconds": planner["seconds"].max(),
+        "paper_training_seconds": paper["seconds"].max(),
+    }
+
+
+def _reward(env: ReserveEnv, bidder: Bidder) -> float:
+    return float(env.settle(env.actions_of(bidder))["reward"].sum())
