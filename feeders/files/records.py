@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from feeders.clock import MARKET_TZ
 from feeders.errors import InputError
@@ -27,6 +28,8 @@ from feeders.units import known_unit, quantity, scale
 MOST_RECORDS = 2_000_000
 
 _SECONDS = {"s": 1, "seconds": 1, "min": 60, "mins": 60, "minutes": 60, "h": 3_600, "hours": 3_600}
+_DURATION = re.compile(rf"([\d.,]+) ?({'|'.join(_SECONDS)})")
+_TOTAL = re.compile(r"(?i)(?:grand )?(?:totals?|sum):?")
 _HEADING = re.compile(r"(.*?)\s*[(\[]([^)\]]*)[)\]]\s*|(.+)[\s_]([^\s_]+)")
 
 
@@ -60,7 +63,9 @@ class Records:
         if default is not None and not self.has(name):
             return np.full(len(self), default, float)
         column = self._column(name)
-        read = read_numbers(self.table, [column], self.options.decimal)[0]
+        read = read_numbers(_without_durations(self.table, column), [column], self.options.decimal)[
+            0
+        ]
         stated = read.unit or _split(self.table.names[column])[1]
         values = read.values * self._factor(column, stated, unit or _split(name)[1])
         if default is None and (empty := np.isnan(values)).any():
@@ -127,8 +132,11 @@ def read_records(
     rows = list(islice(body, MOST_RECORDS + 1))
     if not 0 < len(rows) <= MOST_RECORDS:
         raise InputError(f"{sheet.name}: the table must have 1 to {MOST_RECORDS:,} rows")
-    table = replace(table_of(sheet.name, header.cells, rows), separator=sheet.separator)
-    return Records(table, options, notes)
+    units = _units_in(rows[0]) if len(rows) > 1 else {}
+    if len(rows) > 1 and _TOTAL.fullmatch(rows[-1].cells[0]):
+        notes.append(f"{sheet.name}, line {rows.pop().line}: a row of totals, left out")
+    table = table_of(sheet.name, header.cells, rows[bool(units) :])
+    return Records(replace(table, units=units, separator=sheet.separator), options, notes)
 
 
 def _header(sheet: Sheet, required: Sequence[str], options: ReadOptions) -> tuple[Sheet, Row]:
@@ -151,6 +159,30 @@ def _header(sheet: Sheet, required: Sequence[str], options: ReadOptions) -> tupl
 def _is_record(row: Row, header: Row) -> bool:
     remark = row.cells[0].startswith("#") and not any(row.cells[1:])
     return not remark and row.cells != header.cells
+
+
+def _units_in(row: Row) -> dict[int, str]:
+    """The units of a row that holds units and no number, by column."""
+    cells = [plain(cell).strip("()[]") for cell in row.cells]
+    if any(character.isdigit() for character in "".join(cells)):
+        return {}
+    units = (known_unit(cell) or (cell if cell in _SECONDS else "") for cell in cells)
+    return {column: unit for column, unit in enumerate(units) if unit}
+
+
+def _without_durations(table: Table, column: int) -> Table:
+    """The table with the `min` of `95 min` moved from a column's cells to its unit."""
+    cells, codes = table.distinct(column)
+    matches = [_DURATION.fullmatch(plain(cell)) for cell in cells]
+    typed = {match[2] for match in matches if match}
+    if len({_SECONDS[unit] for unit in typed}) != 1:
+        return table
+    unit, stated = typed.pop(), table.units.get(column) or _split(table.names[column])[1]
+    if _SECONDS.get(stated or unit) != _SECONDS[unit] and not all(matches):
+        return table  # bare numbers are in another unit
+    bare = [match[1] if match else cell for match, cell in zip(matches, cells, strict=True)]
+    columns = [*table.columns[:column], pa.array(bare).take(codes), *table.columns[column + 1 :]]
+    return replace(table, columns=columns, units=table.units | {column: unit})
 
 
 def _keys(headings: Sequence[str]) -> list[str]:
