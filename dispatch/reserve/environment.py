@@ -109,8 +109,9 @@ class ReserveEnv(gymnasium.Env[Observation, Any]):
 
     def settle(self, actions: Ints) -> pd.DataFrame:
         """What `step` would give for an action in every hour, with the charge carried over."""
-        if len(actions) != len(self.market) * HOURS:
-            raise InputError(f"there are {len(actions)} actions for {len(self.market)} days")
+        hours = len(self.market) * HOURS
+        if len(actions) != hours or not 0 <= np.min(actions) <= np.max(actions) <= self.rest:
+            raise InputError(f"each of the {hours} hours needs an action from 0 to {self.rest}")
         columns = self._outcome(0, self.shares[actions], float(self.battery.initial_kwh))
         return pd.DataFrame(columns, self.market.hours)
 

@@ -74,9 +74,9 @@ class PlanningAgent:
         shares = np.array([*self.terms.bid_shares, 0.0])
         run, below, above_weight = _successors(shares)
         value = np.zeros((len(_RUNS), len(LEVELS)))
-        worth = np.empty((HOURS, *self.risk.lost_share.shape))
+        worth = np.empty((len(forecast_per_mw), *self.risk.lost_share.shape))
         bid_mw = shares * self.power_kw / 1_000
-        for hour in reversed(list(range(HOURS)) * 2):
+        for hour in reversed(list(range(len(worth))) * 2):
             paid = self.terms.payments(
                 forecast_per_mw[hour], bid_mw, self.risk.lost_share, self.risk.wear_cost
             )

@@ -141,7 +141,7 @@ def _synthetic_frequency(scenario: ReserveScenario, price_per_mw: pd.Series) -> 
     """For the days of the prices, less the first few, from which the forecaster learns."""
     first, end = price_per_mw.index[0].normalize(), price_per_mw.index[-1] + HOUR
     start = first + min(_HISTORY_DAYS, (end - first).days // 3) * _DAY
-    end = min(end, parse_time(scenario.end or end)).ceil("D")
+    end = min(end, parse_time(scenario.end or end) + _DAY).ceil("D")
     days = min(max((end - start).days, 1), MOST_DAYS)
     return synthetic_deviation_hz(end - days * _DAY, days, scenario.data.seed)
 
