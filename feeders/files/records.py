@@ -30,7 +30,8 @@ MOST_RECORDS = 2_000_000
 _SECONDS = {"s": 1, "seconds": 1, "min": 60, "mins": 60, "minutes": 60, "h": 3_600, "hours": 3_600}
 _DURATION = re.compile(rf"([\d.,]+) ?({'|'.join(_SECONDS)})")
 _TOTAL = re.compile(r"(?i)(?:grand )?(?:totals?|sum):?")
-_HEADING = re.compile(r"(.*?)\s*[(\[]([^)\]]*)[)\]]\s*|(.+)[\s_]([^\s_]+)")
+_BRACKETED = re.compile(r"(.*?) ?[(\[]([^)\]]*)[)\]]")
+_SUFFIXED = re.compile(r"(.+)[ _]([^ _]+)")
 
 
 @dataclass(frozen=True)
@@ -191,10 +192,9 @@ def _keys(headings: Sequence[str]) -> list[str]:
 
 def _split(heading: str) -> tuple[str, str]:
     """A heading's name without case or punctuation, and the unit that it states."""
-    name, unit = plain(heading), ""
-    if match := _HEADING.fullmatch(name):
-        if match[2] is not None:
-            name, unit = match[1], match[2].strip()
-        elif known_unit(match[4]) or match[4] in _SECONDS:
-            name, unit = match[3], match[4]
+    name, unit = plain(heading)[:200], ""
+    if match := _BRACKETED.fullmatch(name):
+        name, unit = match[1], match[2].strip()
+    if (match := _SUFFIXED.fullmatch(name)) and (known_unit(match[2]) or match[2] in _SECONDS):
+        name, unit = match[1], unit or match[2]
     return re.sub(r"[\W_]", "", name), known_unit(unit) or unit

@@ -9,7 +9,7 @@ SPREADSHEET = "Mine, 2025\n\nname;power_kw;duration_min\nDryer;2,5;90\n;;\nPump;
 SPELLINGS = {
     "clean": b"name,power_kw,duration_min\nDryer,2.5,90\nPump,0.75,30\n",
     "no units": b"Name,Power,Duration\r\nDryer,2.5,90\r\nPump,0.75,30",
-    "other units": b"name,Power (W),duration_h\nDryer,2500,1.5\nPump,750,0.5\n",
+    "other units": b"name,Power (W),duration_h (h)\nDryer,2500,1.5\nPump,750,0.5\n",
     "typed units": b"name,power,duration\nDryer,2500 W,1.5 h\nPump,750 W,0.5h\n",
     "units and totals": b"name,power,duration\n,W,s\nDryer,2500,5400\nPump,750,1800\nTotal,3250,\n",
     "spreadsheet": SPREADSHEET.encode("utf-16"),
@@ -52,7 +52,7 @@ def test_an_unused_column_is_noted(load):
         ("name,power_kw,duration_min\n", "must have 1 to"),
         ("name,power_kw,duration_min\nDryer,,90\n", "line 2: .* needs a number"),
         ("name,power_kw,duration_min\nDryer,2,90\nPump,high,90\n", "line 3: 'high'"),
-        ("name,power_kw (h),duration_min\nDryer,2 min,90\nPump,1,9\n", "line 2: '2 min'"),
+        ("name,power (h),duration_min\nDryer,2 min,90\nPump,1,9\n", "line 2: '2 min'"),
         ("name,power (kWh),duration_min\nDryer,2,90\n", "cannot be turned into kW"),
         ("name,power (hp),duration_min\nDryer,2,90\n", "cannot be turned into kW"),
         ("name,power_kw,power_w,duration_min\nDryer,2,2,90\n", "two columns are power"),
