@@ -12,7 +12,8 @@ from pipelines.terminal import show_table
 
 def cases(**changes: object) -> tuple[pd.DataFrame, float]:
     """The three cases of one day, and the seconds that they took together."""
-    started, scenario = time.perf_counter(), load_scenario("appliances", {"days": 1, **changes})
+    started = time.perf_counter()
+    scenario = load_scenario("appliances", {"days": 1, "search.gap": 0.02, **changes})
     assert isinstance(scenario, AppliancesScenario)
     return scores(schedule(scenario, ingest(scenario), None)), time.perf_counter() - started
 
@@ -25,11 +26,12 @@ def measure() -> dict[str, float]:
     traded = pd.DataFrame({weight: one.loc[FLATTENED] for weight, one in others.items()}).T
     title = "The bill plus the load-factor term, by its weight"
     show_table(traded.rename_axis("weight").reset_index(), title, dict.fromkeys(table, ".2f"))
+    flattened, habit = table.loc[FLATTENED].to_dict(), table.loc[HABIT].to_dict()
     return {
-        "load_factor": table.loc[FLATTENED, "load_factor"],
-        "bill": table.loc[FLATTENED, "bill"],
-        "habitual_bill": table.loc[HABIT, "bill"],
-        "consumption_cost": table.loc[FLATTENED, "consumption_cost"],
-        "habitual_consumption_cost": table.loc[HABIT, "consumption_cost"],
+        "load_factor": flattened["load_factor"],
+        "bill": flattened["bill"],
+        "habitual_bill": habit["bill"],
+        "consumption_cost": flattened["consumption_cost"],
+        "habitual_consumption_cost": habit["consumption_cost"],
         "load_factor_seconds": seconds,
     }

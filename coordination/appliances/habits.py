@@ -75,9 +75,7 @@ class Habit(Parameters):
         # and again until enough different ones have come up, as the paper does.
         with np.errstate(divide="ignore"):
             hours = (random.exponential(size=power_kw.shape) / odds).argsort(axis=1)
-        shares = np.minimum(
-            appliance.run_hours - np.arange(math.ceil(appliance.run_hours - TINY)), 1
-        )
+        shares = np.minimum(appliance.run_hours - np.arange(appliance.run_hours - TINY), 1.0)
         if isinstance(appliance, SingleRun):
             hours = (hours[:, :1] + np.arange(len(shares))) % len(day)
         np.put_along_axis(power_kw, hours[:, : len(shares)], shares * appliance.power_kw, axis=1)

@@ -31,7 +31,7 @@ class Household(Parameters):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     name: Annotated[str, Field(min_length=1, max_length=200)]
-    habits: tuple[Habit, ...] = Field((), max_length=MOST_APPLIANCES)
+    habits: tuple[Habit, ...] = ()
     battery: Battery | None = None
     least_charge_kw: NonNegative = 0.0
     least_discharge_kw: NonNegative = 0.0
@@ -72,6 +72,8 @@ def check_homes(homes: Sequence[Household], days: Sequence[pd.DatetimeIndex]) ->
         raise InputError("no home has an appliance")
     for home in homes:
         names = [habit.appliance.name for habit in home.habits]
+        if len(names) > MOST_APPLIANCES:
+            raise InputError(f"{home.name}: a home may have {MOST_APPLIANCES} appliances at most")
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"{home.name}: two appliances are named {twice[0]}")
         if home.battery:

@@ -50,8 +50,8 @@ PAPER_WEIGHTS = Weights(consumption=1, heavy=10, imports=100, load_factor=100)
 class Search(Parameters):
     """Each day's solve stops within `gap` of the optimum, or after `seconds`."""
 
-    gap: NonNegative = 0.005
-    seconds: Positive = 10.0
+    gap: NonNegative = 0.01
+    seconds: Positive = 60.0
 
 
 class DayPlan(NamedTuple):

@@ -164,7 +164,7 @@ def _breaches(homes: Sequence[Household], day: Day, plan: DayPlan) -> list[str]:
     each = homes, day.habit_kw, plan.appliance_kw, plan.energy_kwh[:, -1]
     for home, habit_kw, planned_kw, final_kwh in zip(*each, strict=True):
         if (over_kw := planned_kw.sum(axis=0).max() - habit_kw.sum(axis=0).max()) > _NOTICED_KWH:
-            notes.append(f"its windows took {home.name} {over_kw:.2f} kW above its habitual peak")
+            notes.append(f"{home.name} had to go {over_kw:.2f} kW above its habitual peak")
         target_kwh = home.final_soc * home.battery.capacity_kwh if home.battery else 0.0
         if (short_kwh := target_kwh - final_kwh) > _NOTICED_KWH:
             notes.append(f"the battery of {home.name} ended {short_kwh:.2f} kWh short of final_soc")

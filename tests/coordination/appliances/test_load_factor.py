@@ -137,7 +137,7 @@ def test_limits_that_cannot_be_kept_are_reported():
     weak = Battery(power_kw=0.1, capacity_kwh=10, efficiency=1)
     home = Household(name="A", habits=habits, battery=weak)
     peak, battery = schedule_appliances([home], Flat(buy_per_kwh=0.2), days()).notes
-    assert "A 2.00 kW above its habitual peak" in peak and "2.60 kWh short" in battery
+    assert "A had to go 2.00 kW above its habitual peak" in peak and "2.60 kWh short" in battery
 
 
 def test_input_that_cannot_be_planned_is_refused_with_its_cause():
