@@ -1,3 +1,6 @@
+from .appliances import ElectricVehicle as ElectricVehicle
+from .appliances import Interruptible as Interruptible
+from .appliances import SingleRun as SingleRun
 from .conditions import Conditions as Conditions
 from .control import Setpoint as Setpoint
 from .devices import PV as PV
@@ -17,6 +20,10 @@ from .replaying import next_setpoint as next_setpoint
 from .replaying import replay as replay
 from .results import Result as Result
 from .settlement import settle as settle
+from .shifting.assessing import shift_loads as shift_loads
+from .shifting.constraints import ShiftConstraints as ShiftConstraints
+from .shifting.homes import MeteredHome as MeteredHome
+from .shifting.signals import ShiftSignal as ShiftSignal
 from .site import Site as Site
 from .site import SiteState as SiteState
 from .tariffs import DemandCharge as DemandCharge

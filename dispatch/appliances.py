@@ -58,18 +58,21 @@ class _Appliance(Parameters):
 
     def jobs(self, start: pd.Timestamp, hours: float, step_hours: float) -> list[Job]:
         """The jobs of the `hours` from `start`, which is on the wall clock."""
-        jobs = daily_jobs(self.windows, self.usual_start, start, hours, step_hours)
+        jobs = daily_jobs(self.windows, self.usual_start, start, hours, step_hours, self._fits)
         return [self.checked(job, step_hours) for job in jobs]
 
     def checked(self, job: Job, step_hours: float) -> Job:
         """The job, or an `InputError` if its windows are too short."""
-        room_h, what = self._room(job)
-        if room_h < self.run_hours - TINY:
+        if not self._fits(job):
+            room_h, what = self._room(job)
             raise InputError(
                 f"{self.name} needs {self.run_hours:.4g} h at {self.power_kw:g} kW, but on "
                 f"{job.day} {what} {room_h:.4g} h in whole steps of {step_hours * 60:g}min"
             )
         return job
+
+    def _fits(self, job: Job) -> bool:
+        return self._room(job)[0] >= self.run_hours - TINY
 
     def _room(self, job: Job) -> tuple[float, str]:
         return job.open_hours(), "its windows hold"

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date, tzinfo
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from dispatch.tariffs import Window, instants
@@ -41,27 +42,42 @@ def daily_jobs(
     start: pd.Timestamp,
     hours: float,
     step_hours: float,
+    fits: Callable[[Job], bool],
 ) -> Iterator[Job]:
     """The jobs that reach into the `hours` from `start`, whose time zone is the wall clock.
 
     A job has the whole steps of the windows that open on its date, until the next job opens.
+    If it `fits` no longer when the clock goes forward, its windows make up the skipped time.
     """
     first = start.tz_localize(None).normalize() - pd.Timedelta(days=2)
     dates = pd.date_range(first, periods=math.ceil(hours / 24) + 5)
     origin_s = start.timestamp()
-    openings = [((one.openings(dates, start.tz) - origin_s) / 3600).tolist() for one in windows]
-    days = [
-        sorted(s for s in spans if not math.isnan(s[0])) for spans in zip(*openings, strict=True)
-    ]
     usual_h = (instants(dates, usual_start, start.tz) - origin_s) / 3600 if usual_start else []
-    for number, (today, following) in enumerate(pairwise(days)):
-        latest = following[0][0] if following else math.inf
-        spans = [(opens, min(closes, latest)) for opens, closes in today]
+    for number, spans in enumerate(_daily_spans(windows, dates, start)):
+        job = Job(dates[number].date(), _whole_steps(_joined(spans), step_hours))
+        if spans and not fits(job):
+            spans = next(_daily_spans(windows, dates[number : number + 2], start, in_full=True))
+            job = job._replace(spans=_whole_steps(_joined(spans), step_hours))
         if not spans or spans[0][0] >= hours or max(closes for _, closes in spans) <= 0:
             continue
         inside = (at for at in usual_h[number : number + 2] if any(a <= at < b for a, b in spans))
-        job = Job(dates[number].date(), _whole_steps(_joined(spans), step_hours))
         yield job._replace(usual_h=float(next(inside, -math.inf)))
+
+
+def _daily_spans(
+    windows: Sequence[Window], dates: pd.DatetimeIndex, start: pd.Timestamp, in_full: bool = False
+) -> Iterator[Spans]:
+    """For each date but the last, its windows in hours from `start`, until the next date's open."""
+    openings = [
+        (one.openings(dates, start.tz, in_full) - start.timestamp()) / 3600 for one in windows
+    ]
+    days = [
+        sorted(span for span in spans if not math.isnan(span[0]))
+        for spans in np.stack(openings, axis=1).tolist()
+    ]
+    for today, following in pairwise(days):
+        latest = following[0][0] if following else math.inf
+        yield tuple((opens, min(closes, latest)) for opens, closes in today)
 
 
 @lru_cache(maxsize=4096)

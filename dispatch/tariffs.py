@@ -75,12 +75,19 @@ class Window(Parameters):
         opens, span = self._opens_and_span
         return (_minutes(clock) - opens) % _DAY_MINUTES < span
 
-    def openings(self, dates: pd.DatetimeIndex, zone: str | tzinfo | None) -> Floats:
-        """When it opens on each date and next closes: a row of `instants`, or of NaN."""
+    def openings(
+        self, dates: pd.DatetimeIndex, zone: str | tzinfo | None, in_full: bool = False
+    ) -> Floats:
+        """When it opens on each date and next closes: a row of `instants`, or of NaN.
+
+        With `in_full` it closes later by any time that the clock skips within it.
+        """
         overnight = _minutes(self.end) < _minutes(self.start)
+        opens = instants(dates, self.start, zone)
         closes = instants(dates + pd.Timedelta(days=int(overnight)), self.end, zone)
-        edges = np.column_stack([instants(dates, self.start, zone), closes])
-        return np.where(self._applies(dates)[:, None], edges, np.nan)
+        if in_full:
+            closes = np.maximum(closes, opens + 60 * self._opens_and_span[1])
+        return np.where(self._applies(dates)[:, None], np.column_stack([opens, closes]), np.nan)
 
     @property
     def _opens_and_span(self) -> tuple[int, int]:

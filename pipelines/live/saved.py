@@ -26,7 +26,7 @@ from forecasting.saving import from_state, to_state
 from pipelines.live.jobs import explained
 from pipelines.live.plant import Plant
 
-VERSION = 2
+VERSION = 1
 MODELS_FILE, STATE_FILE = "models.zip", "state.zip"
 _MODELS, _STATE = "Gridcast refit", "Gridcast live state"
 _FORECASTER = "$forecaster"

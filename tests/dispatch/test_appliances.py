@@ -212,6 +212,22 @@ def test_windows_follow_the_clock_when_it_changes(day, steps):
     assert np.flatnonzero(power > 1e-6).tolist() == list(range(steps - 14, steps))
 
 
+@pytest.mark.parametrize(
+    ("kind", "hours", "span", "last"),
+    [
+        (Interruptible, 3, "01:00-04:00", "04:30"),
+        (SingleRun, 1, "02:00-03:00", "03:30"),
+        (Interruptible, 2, "01:00-04:00", "03:30"),
+    ],
+    ids=["shortened", "skipped", "still fits"],
+)
+def test_a_job_that_the_clock_squeezes_out_ends_later(kind, hours, span, last):
+    appliance = kind(name="kiln", power_kw=1, hours=hours, windows=windows(span))
+    power = by_habit(appliance, "2025-10-04", "2025-10-07")
+    assert (power.resample("D").sum() / 2).tolist() == pytest.approx([hours] * 3)
+    assert f"{power['2025-10-05'].loc[lambda kw: kw > 0].index[-1]:%H:%M}" == last
+
+
 def test_a_window_belongs_to_the_day_on_which_it_opens():
     late = {"windows": windows("22:00-06:00", days="weekdays"), "usual_start": "02:00"}
     power = by_habit(SingleRun(name="a", power_kw=1, hours=0.5, **late), "2025-01-05", "2025-01-12")
@@ -230,12 +246,11 @@ def test_a_window_of_the_whole_day_has_a_job_each_day():
 @pytest.mark.parametrize(
     ("kind", "hours", "spans", "message"),
     [
-        (Interruptible, 3, ["01:00-04:00"], "needs 3 h .* on 2025-10-05 its windows hold 2 h"),
-        (Interruptible, 1, ["02:00-03:00"], "needs 1 h .* on 2025-10-05 its windows hold 0 h"),
+        (Interruptible, 24, ["00:00-24:00"], "needs 24 h .* on 2025-10-05 its windows hold 23 h"),
         (SingleRun, 2, ["06:00-07:30", "08:00-09:00"], "its longest window holds 1.5 h"),
         (SingleRun, 0.5, ["06:15-06:45"], "holds 0 h in whole steps of 30min"),
     ],
-    ids=["shortened", "skipped", "split", "off the steps"],
+    ids=["no time to spare", "split", "off the steps"],
 )
 def test_a_job_that_cannot_fit_is_refused_by_name(kind, hours, spans, message):
     appliance = kind(name="kiln", power_kw=1, hours=hours, windows=windows(*spans))
