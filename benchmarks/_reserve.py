@@ -47,10 +47,12 @@ def measure() -> dict[str, float]:
     leaders = by_rule.groupby("family").head(3).index
     shown = by_rule.loc[by_rule.index.isin([*leaders, chosen]), ["family", "reward"]]
     show_table(
-        shown.reset_index(), f"The best of {len(by_rule)} rules; chosen in training: {chosen}"
+        shown.reset_index(),
+        f"The best of {len(by_rule)} rules; chosen in training: {chosen}",
+        {"reward": ",.0f"},
     )
     planner, paper = (table[table["agent"] == agent] for agent in ("planner", "paper"))
-    return {
+    figures = {
         "agent_over_rule": planner["over_best_rule"].mean(),
         "agent_over_rule_least": planner["over_best_rule"].min(),
         "agent_over_rule_most": planner["over_best_rule"].max(),
@@ -59,6 +61,7 @@ def measure() -> dict[str, float]:
         "training_seconds": planner["seconds"].max(),
         "paper_training_seconds": paper["seconds"].max(),
     }
+    return {key: float(value) for key, value in figures.items()}
 
 
 def _reward(env: ReserveEnv, bidder: Bidder) -> float:

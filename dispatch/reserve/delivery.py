@@ -51,7 +51,7 @@ class ReserveTerms(Parameters):
     def activation(self, deviation_hz: Floats) -> Floats:
         """The share of the bid that is called, (5) and (6); a high frequency charges."""
         beyond_hz = deviation_hz - deviation_hz.clip(-self.dead_band_hz, self.dead_band_hz)
-        return (beyond_hz / (self.full_activation_hz - self.dead_band_hz)).clip(-1, 1)
+        return np.asarray(beyond_hz / (self.full_activation_hz - self.dead_band_hz)).clip(-1, 1)
 
     def payments(
         self, price_per_mw: Floats, bid_mw: Floats, lost_share: Floats, wear: Floats

@@ -50,7 +50,7 @@ class ReserveEnv(gymnasium.Env[Observation, Any]):
         self.power_kw = biddable_kw(battery)
         self.shares = np.array([*self.terms.bid_shares, 0.0])
         self.rest = len(self.shares) - 1
-        self._activation = np.empty((len(market) * HOURS, 60, 60), np.float32)
+        self._activation: NDArray[Any] = np.empty((len(market) * HOURS, 60, 60), np.float32)
         self._calls = np.empty((len(market) * HOURS, 60, 2))
         for day, deviation_hz in enumerate(market.deviation_hz):  # by day, to spare memory
             hours = slice(day * HOURS, (day + 1) * HOURS)
@@ -72,7 +72,8 @@ class ReserveEnv(gymnasium.Env[Observation, Any]):
         days = given.pop("days", 1)
         day = given.pop("day", self.np_random.integers(max(len(self.market) - days + 1, 1)))
         soc = given.pop("soc", self.np_random.uniform(0.35, 0.65))
-        if given or not (0 <= day < day + days <= len(self.market) and 0 <= soc <= 1):
+        inside = day in range(len(self.market)) and days - 1 in range(len(self.market) - int(day))
+        if given or not inside or not 0 <= soc <= 1:
             raise InputError(
                 f"the options are a day and days within the market's {len(self.market)}, and a "
                 f"soc from 0 to 1, not {options}"

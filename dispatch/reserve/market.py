@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from feeders.errors import InputError
 from feeders.options import parse_timezone
@@ -132,8 +133,8 @@ def market_on(
     )
 
 
-def _are_prices(values: Floats) -> Floats:
-    return np.asarray((values >= 0) & (values <= HIGHEST_PRICE))
+def _are_prices(values: Floats) -> NDArray[np.bool_]:
+    return (values >= 0) & (values <= HIGHEST_PRICE)
 
 
 def _history(price_per_mw: pd.Series) -> History:

@@ -60,7 +60,7 @@ class PlanningAgent:
 
     def __call__(self, observation: Observation) -> int:
         run, hour = int(observation[SINCE_REST]), int(observation[HOUR_OF_DAY])
-        forecast = np.roll(observation[FORECAST:], hour)
+        forecast = np.roll(observation[FORECAST:], hour).astype(float)
         if forecast.tobytes() != self._planned_on:
             self._planned_on, self._worth = forecast.tobytes(), self.action_worth(forecast)
         level = observation[BID_SINCE_REST] / max(run, 1)

@@ -131,8 +131,8 @@ def add_sweep(report: Report, contest: Contest) -> None:
         return
     report.section(
         "The price of reputation",
-        "An operator may bar a provider that fails often. The higher the factor, the more "
-        f"compensation the {contest.first[0]} gives up to stay available.",
+        "An operator may bar a provider that fails often. A higher factor asks the "
+        f"{contest.first[0]} to give up more compensation to stay available.",
     )
     by_factor = table.set_index("reputation_factor").sort_index()
     names = {
