@@ -195,9 +195,12 @@ def _column(
 
 
 def _heading(heading: str) -> tuple[str, str]:
-    """`Wind speed (km/h)` and `wind_speed_km_per_h` both give `wind speed` and `km/h`."""
+    """`Wind speed (km/h)` and `wind_speed_in_km_h` both give `wind speed` and `km/h`."""
     text = re.sub(r"[_-]", " ", plain(heading)).replace(" per ", "/")
     text = re.sub(r"°|\^|\bdeg(rees?)? ?", "", text)
+    text = re.sub(
+        r"\b(km(?= ?h)|m(?= ?s)|k?wh?(?= ?m2)) ?(h|s|m2)\b", r"\1/\2", text.replace(" in ", " ")
+    )
     if match := re.fullmatch(r"(.*?) ?[(\[](.*)[)\]]", text):
         return match[1], match[2].replace(" ", "")
     label, _, last = text.rpartition(" ")

@@ -113,10 +113,16 @@ class Dynamics:
         return self.thermostat(self.house.setpoint_c)
 
     @cached_property
-    def _extremes_c(self) -> tuple[Floats, Floats]:
+    def _extremes(self) -> list[tuple[Floats, Floats]]:
         """No schedule within the band is ever cooler than the first, or warmer than the second."""
-        lowest_c, highest_c = self.house.comfort_c
-        return self.thermostat(lowest_c)[1], self.thermostat(highest_c)[1]
+        return [self.thermostat(edge_c) for edge_c in self.house.comfort_c]
+
+    @property
+    def most_heat_kw(self) -> Floats:
+        """What each step could take in demand response: from the coolest to the top of the band."""
+        heat_kw, air_c = self._extremes[0]
+        room_kw = (self.house.comfort_c[1] - air_c) / self.per_kw[:, 0]
+        return np.asarray((heat_kw + room_kw).clip(0, self.house.most_kw))
 
     def coasting(self, air_c: Floats) -> Flags:
         """The steps above the band, for a house that keeps as near to `air_c` as it may."""
@@ -130,11 +136,11 @@ class Dynamics:
         all. The extremes give the smallest M of (27), and settle the switch wherever both are on
         one side of the top.
         """
-        (lowest_c, highest_c), most_kw = self.house.comfort_c, self.house.most_kw
-        must, may = (air_c > highest_c + ROUNDING_C for air_c in self._extremes_c)
+        (lowest_c, highest_c), most_kw = self.house.comfort_c, self.most_heat_kw
+        must, may = (air_c > highest_c + ROUNDING_C for _, air_c in self._extremes)
         if coasting is not None:
             must = may = coasting
-        count, spare_c = len(must), (self._extremes_c[1] - highest_c) * may
+        count, spare_c = len(must), (self._extremes[1][1] - highest_c) * may
         heat = problem.variables(count, upper=most_kw * ~must)
         air = problem.variables(count, lowest_c, np.where(may, np.inf, highest_c))
         nodes = air, problem.variables(count, -np.inf)
@@ -145,5 +151,5 @@ class Dynamics:
         free = may & ~must
         off = problem.switches(int(free.sum()))
         problem.at_most(air[free], highest_c + off * spare_c[free])
-        problem.at_most(heat[free], (1.0 - off) * most_kw)
+        problem.at_most(heat[free], (1.0 - off) * most_kw[free])
         return heat, air

@@ -45,8 +45,7 @@ class Programme:
         district, steps, given_kwh = question.district, question.steps, question.size_kwh
         hours, replaying = steps.hours, given_kwh is not None
         self.size_kwh = problem.variables(1) if given_kwh is None else Linear.of(given_kwh)
-        demand_kw, self.air_c = self._add_houses(switches)
-        most_kw = np.where(demand_kw.weights.any(axis=1), np.inf, demand_kw.constant)
+        demand_kw, most_kw, self.air_c = self._add_houses(switches)
         pieces = switches.pieces if switches else np.full(len(hours), OPEN)
         self.well = district.well.add_to(problem, steps.wind_kw, most_kw, pieces)
         heater_kw, discharge_kw, stored_kwh = district.store.add_to(problem, steps, self.size_kwh)
@@ -78,18 +77,21 @@ class Programme:
         weighted: Linear = power_kw * (hours / hours.sum())
         return weighted.sum()
 
-    def _add_houses(self, switches: Switches | None) -> tuple[Linear, list[Linear]]:
-        demand_kw, airs = Linear.of(0.0), []
+    def _add_houses(self, switches: Switches | None) -> tuple[Linear, Floats, list[Linear]]:
+        """Their demand, the most that it can be, and the air in each."""
+        demand_kw, limits_kw, airs = Linear.of(0.0), [], []
         for number, house in enumerate(self.question.steps.houses):
             usual_kw, air_c = map(Linear.of, house.usual)
-            heat_kw = usual_kw
+            heat_kw, most_kw = usual_kw, house.usual[0]
             if self.question.demand_response and house.house.band_c:
                 coasting = switches.coasting[number] if switches else None
                 heat_kw, air_c = house.add_to(self.problem, coasting)
                 self.problem.equal(self._mean(heat_kw), self._mean(usual_kw))  # (29)
+                most_kw = house.most_heat_kw
             demand_kw += heat_kw
+            limits_kw.append(most_kw)
             airs.append(air_c)
-        return demand_kw, airs
+        return demand_kw, np.sum(limits_kw, axis=0), airs
 
     def shares(self, solution: Solution) -> Floats:
         """How much of each step, in columns, the well gives to each piece and to idling."""

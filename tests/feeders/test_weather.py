@@ -62,10 +62,11 @@ def test_a_missing_code_is_filled_and_a_missing_row_is_refused(tmp_path):
     [
         ("time,outdoor_c,wind_m_per_s", "{},5,10", "wind_m_per_s"),
         ("Time,Air temperature (°F),Wind speed (km/h)", "{},41,36", "wind_m_per_s"),
+        ("time,air_temperature_in_degrees_c,wind_speed_in_km_h", "{},5,36", "wind_m_per_s"),
         ("time,temp_air [K],wind_kw", "{},278.15,10", "wind_kw"),
         ("time,Temp (degC),Wind power (MW)", "{},5,0.01", "wind_kw"),
     ],
-    ids=["ours", "imperial", "kelvin", "megawatts"],
+    ids=["ours", "imperial", "spelled out", "kelvin", "megawatts"],
 )
 def test_a_table_is_read_in_the_units_that_it_states(tmp_path, header, row, wind):
     (year,) = read_weather([table(tmp_path / "w.csv", 144, header, row, "30min")]).values()
