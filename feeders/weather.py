@@ -1,7 +1,7 @@
 """Years of hourly weather, from TMY3 and EPW files or from any table that `read` takes."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import distribution
@@ -72,7 +72,7 @@ def sand_point() -> Years:
 
 
 def read_weather(
-    files: list[Path],
+    files: Iterable[str | Path],
     options: ReadOptions | None = None,
     notes: list[str] | None = None,
     start: pd.Timestamp | None = None,

@@ -1,9 +1,9 @@
 """Solving the mixed-integer programme to a proven gap.
 
 The relaxation bounds the cost from below, and is nearly always tight: one calm spell decides the
-size, and the rest of the year has room. What is hard is to find any whole schedule, which HiGHS
-often cannot in minutes. So the relaxation is rounded; if that costs too much, a feasibility pump
-mends the rounding; and HiGHS's branch and bound has the last word.
+size, and the rest of the year has room. What is hard, and where HiGHS alone stalls, is to find
+any whole schedule. So the relaxation is rounded; if that costs too much, a feasibility pump mends
+the rounding; and HiGHS's branch and bound has the last word.
 """
 
 from __future__ import annotations

@@ -42,7 +42,7 @@ def ingest(scenario: HeatStoreScenario) -> Inputs:
     if data.region or (not data.files and (start or end)):
         raise InputError("heat-store takes weather files: give --data, and no --region")
     years = (
-        read_weather([*data.files], data.options, notes, start, end) if data.files else sand_point()
+        read_weather(data.files, data.options, notes, start, end) if data.files else sand_point()
     )
     for name, weather in years.items():
         try:
