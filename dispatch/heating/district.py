@@ -66,10 +66,11 @@ class UnsizedStore(Parameters):
     initial_soc: Share | None = None
 
     def add_to(
-        self, problem: Problem, steps: Steps, size_kwh: Linear
+        self, problem: Problem, steps: Steps, size_kwh: Linear, most_kwh: float
     ) -> tuple[Linear, Linear, Linear]:
         """The electricity in, the heat out and the energy held in each step: (6) to (11).
 
+        `size_kwh` is a variable of at most `most_kwh`, or that very number.
         The heater and the network run at once, which a lossy `HeatStore` forbids, so their losses
         stand outside it. A step before the year gives it a starting charge that is a variable too.
         """
@@ -77,12 +78,13 @@ class UnsizedStore(Parameters):
         store = HeatStore(
             power_kw=(self.charge_kw or max(steps.wind_kw.max(), 1.0)) * self.charge_efficiency,
             discharge_power_kw=(self.discharge_kw or demand_kw) / self.discharge_efficiency,
-            capacity_kwh=steps.largest_store_kwh,
+            capacity_kwh=max(most_kwh, 1.0),
             self_discharge_per_day=1 - (1 - self.loss_per_hour) ** 24,
         )
         hours = np.append(store.capacity_kwh / store.power_kw, steps.hours)
         flows = store.add_to(problem, hours, energy_kwh=0.0)
-        problem.at_most(flows.energy_kwh, size_kwh)
+        if size_kwh.weights.any() or most_kwh < store.capacity_kwh:
+            problem.at_most(flows.energy_kwh, size_kwh)
         if self.initial_soc is not None:
             problem.equal(flows.energy_kwh[0], size_kwh * self.initial_soc)
         problem.at_least(flows.energy_kwh[-1], flows.energy_kwh[0])
@@ -110,11 +112,6 @@ class Steps:
     @property
     def wind_kwh(self) -> float:
         return float(self.wind_kw @ self.hours)
-
-    @property
-    def largest_store_kwh(self) -> float:
-        """A store that could hold all the wind and all the heat of the year."""
-        return max(self.wind_kwh + self.heat_kwh, 1.0)
 
 
 class District(Parameters):

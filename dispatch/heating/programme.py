@@ -48,7 +48,10 @@ class Programme:
         demand_kw, most_kw, self.air_c = self._add_houses(switches)
         pieces = switches.pieces if switches else np.full(len(hours), OPEN)
         self.well = district.well.add_to(problem, steps.wind_kw, most_kw, pieces)
-        heater_kw, discharge_kw, stored_kwh = district.store.add_to(problem, steps, self.size_kwh)
+        most_kwh = steps.wind_kwh + steps.heat_kwh if given_kwh is None else given_kwh
+        heater_kw, discharge_kw, stored_kwh = district.store.add_to(
+            problem, steps, self.size_kwh, most_kwh
+        )
         unmet_kw = problem.variables(len(hours), upper=np.inf if replaying else 0.0)
         curtailed_kw = steps.wind_kw - heater_kw - self.well.power_kw
         problem.at_least(curtailed_kw, 0.0)  # (4)

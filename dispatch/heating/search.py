@@ -26,8 +26,7 @@ NO_HEAT_KWH = 0.5
 _ACCURACY = 1e-6
 _WHOLE = 1e-4
 _FEW_STEPS = 8
-_PUMP_ROUNDS = 30
-_LEAST_BRANCHING_S = 5.0
+_PUMP_ROUNDS, _ROUNDS_A_BUDGET = 60, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +66,7 @@ def answer(programme: Programme, solution: Solution, bound_kwh: float) -> Answer
 
 def search(question: Question, gap: float, time_limit_s: float) -> Answer:
     """The first schedule within `gap`, or the best found; `SolveError` if there is none."""
-    started = time.monotonic()
-    deadline = started + time_limit_s
+    deadline = time.monotonic() + time_limit_s
     programme, relaxed = cheapest(question, time_limit_s)
     bound_kwh, best = relaxed.cost, None
     if question.size_kwh and bound_kwh < question.size_kwh + NO_HEAT_KWH:
@@ -79,14 +77,14 @@ def search(question: Question, gap: float, time_limit_s: float) -> Answer:
             best = found if best is None or found.cost_kwh < best.cost_kwh else best
         if best and best.gap <= gap:
             return best
-    now = time.monotonic()
-    if best is None:
-        return branch_and_bound(question, gap, deadline - now, bound_kwh)
-    with suppress(SolveError):
-        seconds = min(deadline - now, max(now - started, _LEAST_BRANCHING_S))
-        found = branch_and_bound(question, gap, seconds, bound_kwh)
-        return replace(min(best, found, key=lambda each: each.cost_kwh), bound_kwh=found.bound_kwh)
-    return best
+    try:
+        found = branch_and_bound(question, gap, deadline - time.monotonic(), bound_kwh)
+    except SolveError:
+        if best is None:
+            raise
+        return best
+    cheaper = best if best and best.cost_kwh < found.cost_kwh else found
+    return replace(cheaper, bound_kwh=found.bound_kwh)
 
 
 def branch_and_bound(
@@ -113,7 +111,7 @@ def _pumped(
     """Get as near to the chosen pieces as a budget on the cost allows, and choose again.
 
     Missing a choice makes it dearer, so a step either wins it or turns to another piece. The
-    budget doubles when many steps stay split and their number stops falling.
+    budget doubles when the number of split steps stops falling, or the last few hold out.
     """
     chosen, steps = first.pieces, np.arange(len(first.pieces))
     count = len(question.district.well.pieces) + 1
@@ -134,7 +132,8 @@ def _pumped(
         chosen = np.where(shares > _WHOLE, weights * (1 - shares).clip(0), np.inf).argmin(axis=0)
         chosen[chosen == count - 1] = IDLE
         split.append(int(missed.sum()))
-        if split[-1] > _FEW_STEPS and len(split) > 3 and split[-1] > 0.7 * split[-3]:
+        stalled = len(split) > 3 and split[-1] > max(_FEW_STEPS, 0.7 * split[-3])
+        if stalled or len(split) > _ROUNDS_A_BUDGET:
             allowed, split = 2 * allowed, split[:1]
             weights.fill(1.0)
     return replace(first, pieces=chosen)

@@ -268,3 +268,11 @@ def test_impossible_well_curves_are_refused(changes):
 def test_capital_is_spread_as_an_annuity():
     costs = Costs(store_per_kwh=10, interest=0.05, life_years=20, upkeep=0.01)
     assert costs.yearly(DISTRICT, 1_000, 0)["store"] == pytest.approx(802.43 + 100, abs=0.01)
+
+
+@pytest.mark.parametrize("outdoor_c", [0.0, 30.0], ids=["steady wind", "no heating"])
+def test_a_district_that_needs_no_store_gets_none(outdoor_c):
+    weather = pd.DataFrame({"outdoor_c": np.full(48, outdoor_c), "wind_kw": 700.0})
+    sizing = size_heat_store(District(most_curtailed=1), {"easy": weather}, demand_response=True)
+    assert sizing.size_kwh < 1
+    assert sizing.years["unmet_kwh"].item() == 0
