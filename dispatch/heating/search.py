@@ -77,6 +77,8 @@ def search(question: Question, gap: float, time_limit_s: float) -> Answer:
             best = found if best is None or found.cost_kwh < best.cost_kwh else best
         if best and best.gap <= gap:
             return best
+    if best and question.size_kwh is not None:
+        return best  # branching over every hour takes minutes, and would only refine a check
     try:
         found = branch_and_bound(question, gap, deadline - time.monotonic(), bound_kwh)
     except SolveError:
