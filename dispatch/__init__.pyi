@@ -7,6 +7,8 @@ from .devices import PV as PV
 from .devices import Battery as Battery
 from .devices import HeatPump as HeatPump
 from .devices import HeatStore as HeatStore
+from .heating.district import District as District
+from .heating.sizing import size_heat_store as size_heat_store
 from .hub.hjb import solve_hub as solve_hub
 from .hub.policies import HubControl as HubControl
 from .outlook import Ending as Ending
@@ -18,6 +20,10 @@ from .policies.saving import restore_policy as restore_policy
 from .policies.saving import save_policy as save_policy
 from .replaying import next_setpoint as next_setpoint
 from .replaying import replay as replay
+from .reserve.comparison import train_bidder as train_bidder
+from .reserve.environment import ReserveEnv as ReserveEnv
+from .reserve.frequency import read_frequency as read_frequency
+from .reserve.market import reserve_market as reserve_market
 from .results import Result as Result
 from .settlement import settle as settle
 from .shifting.assessing import shift_loads as shift_loads

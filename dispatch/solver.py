@@ -16,12 +16,11 @@ from typing import Any
 
 import highspy
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.sparse import csc_array
 
-from feeders.track import Floats
+from feeders.track import Flags, Floats, Ints
 
-Integers = NDArray[np.int64]
 _BOTH_RUNNING = 1e-6
 
 
@@ -36,7 +35,7 @@ class Linear:
     It adds, scales, broadcasts and indexes as a NumPy vector does.
     """
 
-    columns: Integers
+    columns: Ints
     weights: Floats
     constant: Floats
 
@@ -236,7 +235,7 @@ class Problem:
         self,
         deadline: float,
         gap: float,
-        loose: Integers | None = None,
+        loose: Ints | None = None,
         fixed: Floats | None = None,
         start: Floats | None = None,
     ) -> Solution:
@@ -263,7 +262,7 @@ class Problem:
         values[integer] = values[integer].round()
         return Solution(values, info.objective_function_value, optimal, left)
 
-    def _model(self, least: Floats, most: Floats, integer: NDArray[np.bool_]) -> tuple[Any, ...]:
+    def _model(self, least: Floats, most: Floats, integer: Flags) -> tuple[Any, ...]:
         """The arguments of `Highs.passModel`, with the matrix by column."""
         size = len(self._lower)
         cost = np.zeros(size)

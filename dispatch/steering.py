@@ -26,8 +26,7 @@ from dispatch.physics import (
     power_to_gain,
     retention,
 )
-from dispatch.solver import Integers
-from feeders.track import Floats
+from feeders.track import Floats, Ints
 
 _NET, _SPARE, _BUY, _SELL, _WANTED, _LOWEST, _HIGHEST = range(7)
 _POINTS = 12  # a step's curve has six pieces at most
@@ -158,7 +157,7 @@ def _find_worths(
     start_kwh: float,
     table: Floats,
     own: Floats,
-    sizes: Integers,
+    sizes: Ints,
     scratch: Floats,
     limits: Floats,
 ) -> None:

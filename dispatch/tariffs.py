@@ -9,12 +9,11 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pydantic import AfterValidator, Field, model_validator
 
 from dispatch.parameters import NonNegative, Parameters, Positive, Share
 from dispatch.physics import Quantity
-from feeders.track import Floats
+from feeders.track import Flags, Floats
 
 _DAY_MINUTES = 1440
 _WEEKDAYS = {"all": range(7), "weekdays": range(5), "weekends": range(5, 7)}
@@ -94,7 +93,7 @@ class Window(Parameters):
         opens = _minutes(self.start)
         return opens, (_minutes(self.end) - opens) % _DAY_MINUTES or _DAY_MINUTES
 
-    def _applies(self, local: pd.DatetimeIndex) -> NDArray[np.bool_]:
+    def _applies(self, local: pd.DatetimeIndex) -> Flags:
         return np.isin(local.day_of_week, _WEEKDAYS[self.days]) & np.isin(local.month, self.months)
 
 

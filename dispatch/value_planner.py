@@ -2,7 +2,6 @@
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
 from dispatch.curves import (
     RISE,
@@ -17,9 +16,7 @@ from dispatch.outlook import HEAT, HOURS, PV_OUTPUT, SHORTFALL_PER_KWH, Ending, 
 from dispatch.physics import StorePhysics, energy_kept, power_to_gain, retention, wear_cost
 from dispatch.site import SitePhysics
 from dispatch.stage import MOST_CORNERS, SLOPE, best_grid_kw, fill_corners, meter_at
-from feeders.track import Floats
-
-Positions = NDArray[np.int64]
+from feeders.track import Floats, Ints
 
 # A long horizon is solved in blocks of this many steps, so that its curves need not all be kept.
 _BLOCK = 2016
@@ -37,7 +34,7 @@ def final_curve(store: StorePhysics, ending: Ending) -> Floats:
 
 
 @njit(cache=True, error_model="numpy")
-def sweep_back(site: SitePhysics, table: Floats, final: Floats) -> tuple[Floats, Positions]:
+def sweep_back(site: SitePhysics, table: Floats, final: Floats) -> tuple[Floats, Ints]:
     """The curve at the start of every step, and at the end of the last.
 
     Curve `t` is `rows[bounds[t + 1]:bounds[t]]`.
@@ -154,6 +151,6 @@ def worth_by_step(site: SitePhysics, table: Floats, final: Floats, edges: Floats
 
 
 @njit(cache=True)
-def _sample(rows: Floats, bounds: Positions, edges: Floats, worth: Floats) -> None:
+def _sample(rows: Floats, bounds: Ints, edges: Floats, worth: Floats) -> None:
     for step in range(len(worth)):
         fill_worth(rows[bounds[step + 2] : bounds[step + 1]], edges, worth[step])

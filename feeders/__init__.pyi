@@ -5,3 +5,4 @@ from .reading import read as read
 from .store import Store as Store
 from .synthetic import synthetic_homes as synthetic_homes
 from .synthetic import synthetic_sample as synthetic_sample
+from .weather import read_weather as read_weather

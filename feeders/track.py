@@ -15,6 +15,7 @@ from feeders.clock import MARKET_TZ, format_duration
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 
 DAY = 86_400
 MARKET_OFFSET = 36_000

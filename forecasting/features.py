@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from feeders.track import Floats
+from feeders.track import Floats, Ints
 from forecasting.issued import Issued
-from forecasting.past import Past, Positions
+from forecasting.past import Past
 from forecasting.profiles import Profiles
 from forecasting.scale import Scale
 
@@ -36,8 +36,8 @@ class Features:
         context: what only a non-linear model can use, such as the hour.
     """
 
-    origins: Positions
-    leads: Positions
+    origins: Ints
+    leads: Ints
     scale: Scale
     levels: Columns
     signals: Columns
@@ -54,7 +54,7 @@ class Features:
         return self.scale.forward(past.values[reached]), past.weight[reached] * (times < past.end)
 
 
-def features(past: Past, origins: Positions, leads: Positions) -> Features:
+def features(past: Past, origins: Ints, leads: Ints) -> Features:
     """Inputs for `leads`, which is one row for all origins or one row for each."""
     scale = Scale.of_target(past, origins)
     profiles = Profiles(past, past.values, origins, local=past.history.kind == "load")
@@ -91,9 +91,7 @@ def _prefixed(prefix: str, columns: Columns) -> Columns:
     return {f"{prefix}_{name}": column for name, column in columns.items()}
 
 
-def _earlier_days(
-    profiles: Profiles, scale: Scale, origins: Positions, leads: Positions
-) -> Columns:
+def _earlier_days(profiles: Profiles, scale: Scale, origins: Ints, leads: Ints) -> Columns:
     days = {name: profiles.at(name, origins, leads) for name in _LEVELS}
     for name in ("yesterday", "like_days", "week", "month"):
         days[f"{name}_smooth"] = profiles.smoothed(name, origins, leads)
@@ -101,7 +99,7 @@ def _earlier_days(
 
 
 def _last_day(
-    past: Past, profiles: Profiles, scale: Scale, origins: Positions
+    past: Past, profiles: Profiles, scale: Scale, origins: Ints
 ) -> tuple[Columns, Columns, Columns]:
     """The latest values, and how they stand against what earlier days did at that time."""
     back = np.arange(1, max(past.per_day, 3) + 1)
@@ -129,7 +127,7 @@ def _last_day(
 
 
 def _standing(
-    past: Past, profiles: Profiles, scale: Scale, origins: Positions, levels: Columns
+    past: Past, profiles: Profiles, scale: Scale, origins: Ints, levels: Columns
 ) -> Columns:
     """Where the last hours stood in the month's range for their time of day, carried to the target.
 
@@ -150,7 +148,7 @@ def _standing(
 
 
 def _add_calendar(
-    past: Past, origins: Positions, leads: Positions, signals: Columns, context: Columns
+    past: Past, origins: Ints, leads: Ints, signals: Columns, context: Columns
 ) -> None:
     calendar, times = past.calendar, origins + leads
     day_type = calendar.day_type
@@ -177,7 +175,7 @@ def _add_calendar(
     }
 
 
-def _observed(past: Past, series: Floats, origins: Positions, leads: Positions) -> Columns:
+def _observed(past: Past, series: Floats, origins: Ints, leads: Ints) -> Columns:
     scale = Scale.of(past, series, origins, knee=3.0)
     profiles, column = Profiles(past, series, origins, local=True), origins[:, None]
     back = np.arange(1, past.per_day + 1, past.count(30))
@@ -195,9 +193,7 @@ def _observed(past: Past, series: Floats, origins: Positions, leads: Positions) 
     }
 
 
-def _known_ahead(
-    past: Past, series: Floats, scale: Scale, origins: Positions, leads: Positions
-) -> Columns:
+def _known_ahead(past: Past, series: Floats, scale: Scale, origins: Ints, leads: Ints) -> Columns:
     """Changes in an input, over the target's spread: a megawatt counts the same in a calm week."""
     profiles = Profiles(past, series, origins, local=past.history.kind == "load")
     column, near = origins[:, None], past.count(120)
@@ -219,12 +215,10 @@ def _known_ahead(
     return {name: change / scale.spread for name, change in changes.items()}
 
 
-def _issued(
-    past: Past, scale: Scale, origins: Positions, leads: Positions, usual: Floats
-) -> Columns:
+def _issued(past: Past, scale: Scale, origins: Ints, leads: Ints, usual: Floats) -> Columns:
     issued, column = Issued(past, origins), origins[:, None]
 
-    def score(origins: Positions, leads: Positions | int) -> Floats:
+    def score(origins: Ints, leads: Ints | int) -> Floats:
         envelope = past.envelope[origins + leads]
         return scale.forward(issued.at(origins, leads) / np.where(envelope > 0, envelope, np.nan))
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from feeders.track import Floats
-from forecasting.past import Past, Positions
+from feeders.track import Floats, Ints
+from forecasting.past import Past
 
 _OLDEST_DAYS = 8  # AEMO's longest run covers a week
 
@@ -11,7 +11,7 @@ _OLDEST_DAYS = 8  # AEMO's longest run covers a week
 class Issued:
     """Look-up of the latest value published for an interval, around a set of origins."""
 
-    def __init__(self, past: Past, origins: Positions) -> None:
+    def __init__(self, past: Past, origins: Ints) -> None:
         self._width = past.end + 1
         keys, values = np.array([-1]), np.array([np.nan])
         if (table := past.history.issued) is not None:
@@ -27,7 +27,7 @@ class Issued:
         order = np.argsort(keys, kind="stable")
         self._keys, self._values = keys[order], values[order]
 
-    def at(self, origins: Positions, leads: Positions | int) -> Floats:
+    def at(self, origins: Ints, leads: Ints | int) -> Floats:
         """What each origin had been told about the interval `leads` after it; NaN if nothing."""
         times = origins + leads
         latest = np.searchsorted(self._keys, times * self._width + origins, side="right") - 1

@@ -11,11 +11,9 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from feeders.errors import InputError
-from feeders.track import Floats
+from feeders.track import Flags, Floats, Ints
 from forecasting.calendar import Calendar, calendar, clear_sky
 from forecasting.history import History
-
-Positions = NDArray[np.intp]
 
 PROFILE_DAYS = 28
 """How far back daily profiles look."""
@@ -41,7 +39,7 @@ class Past:
     first: int
     start: pd.Timestamp
     measured: Floats
-    is_known: NDArray[np.bool_]
+    is_known: Flags
 
     @classmethod
     def of(cls, history: History, steps: int, most: int | None = None) -> Past:
@@ -79,7 +77,7 @@ class Past:
         """The number of intervals in so many minutes, and at least one."""
         return max(round(minutes * self.per_day / 1440), 1)
 
-    def position(self, times_ns: NDArray[np.int64]) -> Positions:
+    def position(self, times_ns: NDArray[np.int64]) -> Ints:
         return np.asarray((times_ns - self.start.value) // self.history.step.value)
 
     @cached_property
@@ -167,7 +165,7 @@ class Past:
         warm_up = max(self.per_day, min(14 * self.per_day, (self.end - self.first) // 4))
         return min(self.first + warm_up, self.end - 1)
 
-    def training_origins(self, most: int, seed: int = 0) -> Positions:
+    def training_origins(self, most: int, seed: int = 0) -> Ints:
         """Up to `most` origins, in order.
 
         The origin's own time of day comes first, since a daily job will ask from it again.
@@ -177,7 +175,7 @@ class Past:
         draws[self.is_same_time_of_day(origins)] /= self.per_day / 2
         return origins if len(origins) <= most else np.sort(origins[draws.argsort()[:most]])
 
-    def is_same_time_of_day(self, origins: Positions) -> NDArray[np.bool_]:
+    def is_same_time_of_day(self, origins: Ints) -> Flags:
         return np.asarray((self.end - origins) % self.per_day == 0)
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from feeders.track import Floats
-from forecasting.past import PROFILE_DAYS, Past, Positions
+from feeders.track import Floats, Ints
+from forecasting.past import PROFILE_DAYS, Past
 
 _LIKE_DAYS = 5
 
@@ -15,7 +15,7 @@ class Profiles:
     each whole day of lead.
     """
 
-    def __init__(self, past: Past, series: Floats, origins: Positions, local: bool) -> None:
+    def __init__(self, past: Past, series: Floats, origins: Ints, local: bool) -> None:
         """`local` follows the wall clock across daylight saving, as people's habits do."""
         self._per_day, self._steps = past.per_day, past.steps
         self._begin = int(origins.min()) - past.per_day - 2
@@ -28,12 +28,12 @@ class Profiles:
         self._tables = {name: np.array([row[name] for row in rows]) for name in rows[0]}
         self._sums: dict[str, Floats] = {}
 
-    def at(self, name: str, origins: Positions, leads: Positions | int) -> Floats:
+    def at(self, name: str, origins: Ints, leads: Ints | int) -> Floats:
         """A statistic for the interval `leads` after each origin; negative leads look back."""
         row = np.maximum(leads, 0) // self._per_day
         return np.asarray(self._tables[name][row, origins + leads - self._begin])
 
-    def smoothed(self, name: str, origins: Positions, leads: Positions) -> Floats:
+    def smoothed(self, name: str, origins: Ints, leads: Ints) -> Floats:
         """`at`, averaged over the neighbouring half hours as far as the origin has seen them."""
         if name not in self._sums:
             self._sums[name] = np.pad(self._tables[name].cumsum(axis=1), ((0, 0), (1, 0)))
@@ -45,7 +45,7 @@ class Profiles:
 
 
 def _statistics(
-    past: Past, series: Floats, times: Positions, skipped: int, local: bool
+    past: Past, series: Floats, times: Ints, skipped: int, local: bool
 ) -> dict[str, Floats]:
     days = skipped + np.arange(1, PROFILE_DAYS + 1)
     lagged = np.maximum(times[:, None] - days * past.per_day, 0)

@@ -7,13 +7,13 @@ tables play no part: a study decides what stands at each bus.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from coordination.grid.model import Grid
 from feeders.errors import InputError
-from feeders.track import Floats, Ints
+from feeders.track import Flags, Floats, Ints
 
 _TOLERANCE_PU = 1e-10
 _MOST_SWEEPS = 300
@@ -83,7 +83,7 @@ class ACState:
     flow_kw: Floats
     current_kva: Floats
     losses_kw: Floats
-    converged: NDArray[np.bool_]
+    converged: Flags
 
 
 class ACFlow:
@@ -123,7 +123,7 @@ class ACFlow:
         change = self._impedance.solve(self._placed.toarray() / self._idle.conj())
         return np.asarray((change * self._idle.conj()).real / abs(self._idle) / self._base_kva)
 
-    def _voltages(self, drawn: np.ndarray) -> tuple[np.ndarray, NDArray[np.bool_]]:
+    def _voltages(self, drawn: np.ndarray) -> tuple[np.ndarray, Flags]:
         voltage = np.repeat(self._idle, drawn.shape[1], axis=1)
         with np.errstate(all="ignore"):  # past the point of collapse the sweeps diverge
             for _ in range(_MOST_SWEEPS):

@@ -7,11 +7,10 @@ in this package are theirs. As there, an agent's power is positive when it sells
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dispatch.quadratic import QuadraticProblem
 from dispatch.solver import Linear
-from feeders.track import Floats, Ints
+from feeders.track import Flags, Floats, Ints
 
 RETAILER = 2
 """The last two agents are the retailer: as seller of any amount, and as buyer of any amount."""
@@ -36,7 +35,7 @@ class Offers:
     trade_cost: Floats
 
     @property
-    def pairs(self) -> NDArray[np.bool_]:
+    def pairs(self) -> Flags:
         """Sellers by buyers: who may trade. The retailer does not trade with itself."""
         pairs = np.outer(self.role > 0, self.role < 0)
         pairs[-RETAILER:, -RETAILER:] = False

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
 from coordination.grid.flows import ACFlow, ACState, DCFlow, reactive_kvar
@@ -16,7 +15,7 @@ from coordination.grid.model import Grid
 from coordination.market.consensus import Clearing, Negotiation
 from coordination.market.offers import RETAILER, Offers
 from dispatch.parameters import NonNegative, Parameters, Positive
-from feeders.track import Floats, Ints
+from feeders.track import Flags, Floats, Ints
 
 _ALMOST_AS_GUILTY = 0.9
 _NEGLIGIBLE = 0.02
@@ -116,7 +115,7 @@ class Operator:
         return raised
 
 
-def _culprits(harm: Floats, can_yield: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _culprits(harm: Floats, can_yield: Flags) -> Flags:
     """For each breach, a row of `harm`: those whose kW adds most to it, of all who can yield.
 
     The paper penalises the bus with the over-voltage alone, which fails if its neighbours cause it.

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coordination.microgrids.slot import TOLERANCE_KW, Lines
-from feeders.track import Floats
+from feeders.track import Flags, Floats
 
 _ON_PLAN_KWH = 1e-5
 
@@ -32,7 +31,7 @@ class Outcome:
     market_kw: Floats
     drawn_kw: Floats
     curtailed_kw: Floats
-    repaired: NDArray[np.bool_]
+    repaired: Flags
     device_excess_kw: Floats
     sent_kwh: Floats
     miss_kwh: Floats

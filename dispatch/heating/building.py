@@ -7,15 +7,14 @@ from functools import cached_property
 from typing import Annotated
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from dispatch.parameters import NonNegative, Parameters, Positive, Share
 from dispatch.solver import Linear, Problem
-from feeders.track import Floats
+from feeders.track import Flags, Floats
 
 Celsius = Annotated[float, Field(ge=-50, le=50)]
-Flags = NDArray[np.bool_]
 ROUNDING_C = 1e-7
 
 

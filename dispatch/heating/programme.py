@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dispatch.heating.building import Flags
 from dispatch.heating.district import District, Steps
 from dispatch.heating.well import OPEN
 from dispatch.solver import Linear, Problem, Solution
-from feeders.track import Floats, Ints
+from feeders.track import Flags, Floats, Ints
 
 _SPILL_PER_UNMET = 0.01
 

@@ -8,8 +8,7 @@ from numba import njit
 
 from dispatch.learning.usual import CALM_PER_MWH, Usual
 from dispatch.timeline import Moment
-from dispatch.value_planner import Positions
-from feeders.track import Floats
+from feeders.track import Floats, Ints
 from forecasting.calendar import calendar
 from forecasting.place import Place
 
@@ -40,7 +39,7 @@ _DEMAND = (
 _FLOW = tuple((_MEAN, 0, hours) for hours in (0, 1, 3, 8, 16, 24, 72))
 
 
-def features(now: Moment, positions: Positions, usual: Usual, prices: Floats | None) -> Floats:
+def features(now: Moment, positions: Ints, usual: Usual, prices: Floats | None) -> Floats:
     """One row for each position up to `now`, from what was known there.
 
     Args:
@@ -68,12 +67,12 @@ def _own(prices: Floats | None) -> Floats:
 
 
 def _past(
-    now: Moment, name: str, positions: Positions, windows: tuple[tuple[float, ...], ...]
+    now: Moment, name: str, positions: Ints, windows: tuple[tuple[float, ...], ...]
 ) -> Floats:
     return _windows(now.past(name), positions, _in_steps(windows, now.hours), _own(None))
 
 
-def _clock(now: Moment, positions: Positions) -> Floats:
+def _clock(now: Moment, positions: Ints) -> Floats:
     ticks = now.tick - now.position + positions
     day, step = np.divmod(ticks, now.steps_per_day)
     first = int(day[0])
@@ -121,7 +120,7 @@ _CONTRASTS = _demand_contrasts()
 
 
 @cache
-def _in_steps(windows: tuple[tuple[float, ...], ...], hours: float) -> Positions:
+def _in_steps(windows: tuple[tuple[float, ...], ...], hours: float) -> Ints:
     """Windows in whole intervals; a lag or a length above zero is at least one."""
     return np.array(
         [
@@ -133,7 +132,7 @@ def _in_steps(windows: tuple[tuple[float, ...], ...], hours: float) -> Positions
 
 
 @njit(cache=True, fastmath=True)
-def _windows(past: Floats, positions: Positions, windows: Positions, own: Floats) -> Floats:
+def _windows(past: Floats, positions: Ints, windows: Ints, own: Floats) -> Floats:
     """Statistics of the values before each position, and of its `own` value if there are any."""
     found = np.empty((len(positions), len(windows)))
     for row in range(len(positions)):

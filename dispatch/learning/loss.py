@@ -16,8 +16,7 @@ import numpy as np
 from dispatch.outlook import BUY, HEAT, HOURS, LOAD, PV_OUTPUT, SELL
 from dispatch.site import SitePhysics
 from dispatch.tariffs import Rates
-from dispatch.value_planner import Positions
-from feeders.track import Floats
+from feeders.track import Floats, Ints
 
 LARGEST_OUTPUT = 8.0
 _SQUARED_ERROR = 0.3
@@ -83,7 +82,7 @@ class DecisionLoss:
     price_known: bool
     softness: float
 
-    def gradient(self, outputs: Floats, rows: Positions) -> Floats:
+    def gradient(self, outputs: Floats, rows: Ints) -> Floats:
         labels, estimates = self.labels[rows], outputs + self.offsets[rows]
         gradient = _SQUARED_ERROR * (estimates - np.arcsinh(labels))
         price = expected = self.trades.price[rows]

@@ -7,8 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dispatch.value_planner import Positions
-from feeders.track import Floats
+from feeders.track import Floats, Ints
 
 Weights = dict[str, Floats]
 """Three layers, each with a leading axis over the members of an ensemble."""
@@ -41,7 +40,7 @@ def predict(weights: Weights, inputs: Floats) -> Floats:
 def train(
     weights: Weights,
     inputs: Floats,
-    gradient: Callable[[Floats, Positions], Floats],
+    gradient: Callable[[Floats, Ints], Floats],
     steps: int,
     rate: float,
     rng: np.random.Generator,

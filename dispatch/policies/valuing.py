@@ -18,12 +18,11 @@ from dispatch.policies.chores import is_surprised, with_latest_price, without_te
 from dispatch.policies.forecasts import Forecasts
 from dispatch.policies.protocol import Memory
 from dispatch.policies.response import respond
-from dispatch.solver import Integers
 from dispatch.timeline import LONGEST_HORIZON, Moment
 from dispatch.worth import open_ending
 from feeders.clock import Duration, format_duration, parse_duration
 from feeders.errors import InputError
-from feeders.track import Floats
+from feeders.track import Floats, Ints
 from forecasting.protocol import REFIT_EVERY, Forecaster
 
 LITTLE_HISTORY = "there was less than a day of history, so self-consumption was used"
@@ -137,7 +136,7 @@ class ValuePolicy(ABC):
     def _guide_hours(self) -> float:
         return min(_GUIDE_HOURS, self.horizon_hours)
 
-    def _programme(self, now: Moment, full: Outlook, gap: float) -> tuple[Plan, Integers]:
+    def _programme(self, now: Moment, full: Outlook, gap: float) -> tuple[Plan, Ints]:
         """The whole site's plan on long steps, and how many intervals each of them holds."""
         outlook = self._lengthened(now, full, self._guide_hours)
         ending = replace(

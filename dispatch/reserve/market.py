@@ -8,11 +8,10 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from feeders.errors import InputError
 from feeders.options import parse_timezone
-from feeders.track import DAY, Floats, show_count, show_names
+from feeders.track import DAY, Flags, Floats, show_count, show_names
 from forecasting.day_ahead import day_ahead, first_start
 from forecasting.history import History
 from forecasting.place import Place
@@ -133,7 +132,7 @@ def market_on(
     )
 
 
-def _are_prices(values: Floats) -> NDArray[np.bool_]:
+def _are_prices(values: Floats) -> Flags:
     return (values >= 0) & (values <= HIGHEST_PRICE)
 
 

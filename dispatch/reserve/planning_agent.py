@@ -32,6 +32,8 @@ _RUNS = np.arange(LONGEST_RUN + 1)
 _MEMBERS, _STEPS, _RATE = 3, 1_200, 0.005
 _GAIN = 10.0
 """Log-odds for each unit of output. The weights decay, and risks span a factor of a thousand."""
+_CAUTION = 1.3
+"""A factor on the odds. A plan seeks out the bids whose risk a few weeks happened to understate."""
 
 
 @dataclass(frozen=True)
@@ -109,7 +111,7 @@ def learn_risk(env: ReserveEnv, epochs: int = 35, seed: int = 0) -> Risk:
     odds = _GAIN * network.predict(weights, _inputs(*(axis.ravel() for axis in grid)))
     tries = np.bincount(actions, minlength=len(env.shares))
     return Risk(
-        expit(odds.astype(float)).reshape(grid[0].shape) * (env.shares > 0),
+        expit(odds.astype(float) + np.log(_CAUTION)).reshape(grid[0].shape) * (env.shares > 0),
         np.bincount(actions, wear, len(env.shares)) / np.maximum(tries, 1),
     )
 

@@ -8,12 +8,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dispatch.parameters import NonNegative, Parameters, Positive
-from feeders.track import Floats, Ints, plain
+from feeders.track import Flags, Floats, Ints, plain
 
-Flags = NDArray[np.bool_]
 Kind = Literal["dishwasher", "washer", "dryer", "attended", "climate", "other", "fixed"]
 """`attended` needs somebody at home, `climate` heats or cools rooms, and `fixed` never moves."""
 

@@ -15,9 +15,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dispatch.shifting.constraints import Limits, clear_of
-from dispatch.shifting.cycles import Flags
 from dispatch.shifting.homes import MeteredHome
-from feeders.track import Floats, Ints
+from feeders.track import Flags, Floats, Ints
 
 MOVED, FOLLOWED, NOT_ASKED = "moved", "followed its wash", "not asked"
 NO_REQUEST, NO_ROOM = "no better time", "machine busy or no data"

@@ -15,11 +15,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
-from numpy.typing import NDArray
 
 from feeders.errors import InputError
 from feeders.files.spelling import is_date, tidy
-from feeders.track import Ints, plain
+from feeders.track import Flags, Ints, plain
 
 HEAD_ROWS = 100
 """The header must be among this many rows from the top."""
@@ -104,10 +103,10 @@ class Table:
     def cell(self, row: int | np.integer[Any], column: int) -> str:
         return str(self.columns[column][int(row)].as_py())
 
-    def filled(self, column: int) -> NDArray[np.bool_]:
+    def filled(self, column: int) -> Flags:
         return np.asarray(pc.binary_length(self.columns[column]).to_numpy() > 0)
 
-    def where(self, column: int, *cells: str) -> NDArray[np.bool_]:
+    def where(self, column: int, *cells: str) -> Flags:
         found = pc.is_in(self.columns[column], pa.array(cells, pa.string()))
         return np.asarray(found.to_numpy(zero_copy_only=False))
 
@@ -138,7 +137,7 @@ class Table:
         first = {plain(label): code for code, label in reversed(list(enumerate(labels)))}
         return labels, np.array([first[plain(label)] for label in labels], np.int64)[codes]
 
-    def only(self, keep: NDArray[np.bool_]) -> Table:
+    def only(self, keep: Flags) -> Table:
         if keep.all():
             return self
         columns = [column.filter(pa.array(keep)) for column in self.columns]

@@ -5,11 +5,10 @@ from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from feeders.clock import MARKET_TZ, parse_duration
 from feeders.options import ReadOptions, parse_timezone
-from feeders.track import DAY, MARKET_OFFSET, Floats, Ints, show_count
+from feeders.track import DAY, MARKET_OFFSET, Flags, Floats, Ints, show_count
 
 _USUAL_STEPS = np.array([1, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1_800, 3_600, DAY])
 _STEADY_RUN = 24
@@ -87,7 +86,7 @@ def place(wall: Ints, zone: tzinfo) -> Placed:
     )
 
 
-def _lone_rows(wall: Ints, twice: Ints, once: NDArray[np.bool_], later: NDArray[np.bool_]) -> Ints:
+def _lone_rows(wall: Ints, twice: Ints, once: Flags, later: Flags) -> Ints:
     """The rows of repeated hours that the file runs through once. In others, `later` is set."""
     lone = [twice[:0]]
     for day in np.unique(wall[twice] // DAY):

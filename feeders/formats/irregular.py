@@ -4,13 +4,12 @@ import re
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from feeders.errors import InputError
 from feeders.formats.meanings import Meaning
 from feeders.options import ReadOptions
 from feeders.resampling import MAX_INTERVALS
-from feeders.track import DAY, MARKET_OFFSET, Floats, Ints, show_count, show_length
+from feeders.track import DAY, MARKET_OFFSET, Flags, Floats, Ints, show_count, show_length
 from feeders.units import quantity
 
 LONGEST_SPREAD = 7 * DAY
@@ -90,7 +89,7 @@ def from_samples(
     return start, sums / step
 
 
-def _dropouts(totals: Floats) -> NDArray[np.bool_]:
+def _dropouts(totals: Floats) -> Flags:
     """A sensor that restarts reports zero or a stale total, and then its true total again."""
     nonzero = pd.Series(totals).where(totals != 0)
     before, after = nonzero.shift(1).ffill().to_numpy(), nonzero.shift(-1).bfill().to_numpy()

@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from feeders.track import Floats
-from forecasting.past import Past, Positions
+from feeders.track import Floats, Ints
+from forecasting.past import Past
 
 _HALF_LIFE_DAYS = 540
 
@@ -30,6 +30,6 @@ def learner_needs(per_day: int, steps: int) -> int:
     return max(3 * per_day, 12) + steps
 
 
-def recency(past: Past, origins: Positions) -> Floats:
+def recency(past: Past, origins: Ints) -> Floats:
     """A column of weights that halve every 18 months, since markets and households drift."""
     return np.asarray(0.5 ** ((past.end - origins[:, None]) / past.per_day / _HALF_LIFE_DAYS))

@@ -12,12 +12,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from feeders.track import Floats
+from feeders.track import Floats, Ints
 from forecasting.features import Features, features, latest_features, stacked
 from forecasting.models.base import learner_needs, recency
 from forecasting.models.baselines import profile_score
 from forecasting.models.ridge import FOLDS, fit_groups
-from forecasting.past import Past, Positions
+from forecasting.past import Past
 from forecasting.threads import in_threads
 
 _MOST_ORIGINS = 24_000
@@ -35,7 +35,7 @@ class Linear:
         coefficients: (time of day of the origin, knot, feature).
     """
 
-    knots: Positions = field(default_factory=lambda: np.empty(0, np.intp))
+    knots: Ints = field(default_factory=lambda: np.empty(0, np.intp))
     units: Floats = field(default_factory=lambda: np.empty(0))
     coefficients: Floats = field(default_factory=lambda: np.empty(0))
 
@@ -91,10 +91,10 @@ class _Sample:
     design: Floats
     target: Floats
     weight: Floats
-    cells: Positions
+    cells: Ints
 
     @classmethod
-    def of(cls, past: Past, most: int, knots: Positions) -> "_Sample":
+    def of(cls, past: Past, most: int, knots: Ints) -> "_Sample":
         days = (past.end - past.first) // past.per_day
         origins = past.training_origins(min(most, _ORIGINS_PER_DAY * days))
         inputs = features(past, origins, knots)
@@ -109,7 +109,7 @@ class _Sample:
         )
 
 
-def _knots(steps: int) -> Positions:
+def _knots(steps: int) -> Ints:
     """Every lead of a short horizon; of a long one, the first few and then ever fewer."""
     if steps <= 48:
         return np.arange(steps)
@@ -120,7 +120,7 @@ def _phase_count(past: Past) -> int:
     return past.per_day if past.per_day <= 48 else 24
 
 
-def _phase(past: Past, origins: Positions) -> Positions:
+def _phase(past: Past, origins: Ints) -> Ints:
     return (past.calendar.hour[origins] * _phase_count(past) / 24 + 1e-9).astype(np.intp)
 
 

@@ -4,8 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from feeders.track import Floats
-from forecasting.past import Positions
+from feeders.track import Floats, Ints
 
 FOLDS = 3
 _POOLED_PENALTIES = (0.03, 1.0, 30.0, 300.0, 3000.0, 1e5)
@@ -14,7 +13,7 @@ _KNEES = (2.0, 0.7, 0.3)
 """For each pass, the share of the typical error beyond which an error counts linearly."""
 
 
-def fit_groups(design: Floats, target: Floats, weight: Floats, edges: Positions) -> Floats:
+def fit_groups(design: Floats, target: Floats, weight: Floats, edges: Ints) -> Floats:
     """One row of coefficients for each group, near the least absolute error.
 
     Rows are sorted by group and then by fold, and `edges` bounds those cells. Each pass weights

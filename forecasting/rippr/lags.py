@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from feeders.track import Floats
-from forecasting.past import Past, Positions
+from feeders.track import Floats, Ints
+from forecasting.past import Past
 
 
-def lag_inputs(past: Past, scaled: Floats, origins: Positions) -> Floats:
+def lag_inputs(past: Past, scaled: Floats, origins: Ints) -> Floats:
     """One row for each origin."""
     column, day, week = origins[:, None], past.per_day, _week_mean(scaled, past.per_day)
     # The last values, and the same moment on earlier days with what came next.
@@ -24,7 +24,7 @@ def lag_inputs(past: Past, scaled: Floats, origins: Positions) -> Floats:
     return np.hstack([scaled[column + lags], week[column + around], *blocks, *clock])
 
 
-def usual_course(past: Past, scaled: Floats, origins: Positions) -> Floats:
+def usual_course(past: Past, scaled: Floats, origins: Ints) -> Floats:
     """The mean day of the last week, entered from the last value: what the ELMs then correct."""
     column, leads = origins[:, None], np.arange(past.steps)
     week = _week_mean(scaled, past.per_day)

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from feeders.track import Floats
+from feeders.track import Floats, Ints
 from forecasting.history import History
 from forecasting.models.base import learner_needs
-from forecasting.past import Past, Positions
+from forecasting.past import Past
 from forecasting.rippr.elm import ELMRegressor
 from forecasting.rippr.lags import lag_inputs, usual_course
 from forecasting.rippr.preprocessing import Scaler
@@ -68,7 +68,7 @@ class Rippr:
     def predict(self, past: Past) -> Floats:
         return past.restore(self.predict_from(past, np.array([past.end])))
 
-    def predict_from(self, past: Past, origins: Positions) -> Floats:
+    def predict_from(self, past: Past, origins: Ints) -> Floats:
         """Forecasts of `past.values`, one row for each origin, from the window that ends there."""
         scaled = self._scaled(past)
         lags, usual = self._seasonal(past, scaled, origins)
@@ -93,17 +93,15 @@ class Rippr:
     def _scaled(self, past: Past) -> Floats:
         return self._scaler_of(past).scale(past.values)
 
-    def _tails(self, past: Past, scaled: Floats, ends: Positions) -> Floats:
+    def _tails(self, past: Past, scaled: Floats, ends: Ints) -> Floats:
         return window_ends(scaled, ends, _window(past), _TAIL, self.centres, self.settings.alpha)
 
-    def _seasonal(self, past: Past, scaled: Floats, origins: Positions) -> tuple[Floats, Floats]:
+    def _seasonal(self, past: Past, scaled: Floats, origins: Ints) -> tuple[Floats, Floats]:
         if not self.settings.raw_lags:
             return np.empty((len(origins), 0)), np.zeros((len(origins), past.steps))
         return lag_inputs(past, scaled, origins), usual_course(past, scaled, origins)
 
-    def _samples(
-        self, past: Past, span: int, most: int
-    ) -> tuple[Positions, Floats, Floats, Floats]:
+    def _samples(self, past: Past, span: int, most: int) -> tuple[Ints, Floats, Floats, Floats]:
         """For up to `most` of the last `span` origins: age, mode tails, lags and targets."""
         scaled = self._scaled(past)
         earliest = min(past.first_origin, past.end - past.steps)
