@@ -15,6 +15,7 @@ from feeders.errors import InputError
 from feeders.files.records import Records, read_records
 from feeders.options import ReadOptions
 
+_MOST_KW = 50
 _NUMBERS = "power_kw", "hours", "capacity_kwh", "efficiency", "arrival_soc", "target_soc"
 _USAGE = tuple(f"h{hour:02}" for hour in range(24))
 _REQUIRED = "name", "kind", "power_kw"
@@ -31,6 +32,9 @@ def read_habits(
     if len(records) > MOST_HOMES * MOST_APPLIANCES:
         raise InputError(f"{path}: the table may have {MOST_HOMES * MOST_APPLIANCES:,} rows")
     numbers = {name: records.numbers(name, default=np.nan) for name in _NUMBERS}
+    if (too_large := numbers["power_kw"] > _MOST_KW).any():
+        problem = f"it draws over {_MOST_KW} kW; give the unit in the header, as in power_w"
+        raise records.error(int(too_large.argmax()), problem)
     numbers["hours"] = records.numbers("hours", "h", np.nan)
     least_minutes, usage = records.numbers("least_minutes", default=0.0), _usage(records, path)
     texts = records.text("name"), records.text("kind"), records.text("windows", "00:00-24:00")

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC
+from difflib import get_close_matches
 from itertools import islice
 from pathlib import Path
 
@@ -27,6 +28,7 @@ from feeders.units import known_unit, quantity, scale
 
 MOST_RECORDS = 2_000_000
 
+_LIKENESS = 0.85  # a letter wrong in seven, or one missing in four
 _SECONDS = {"s": 1, "seconds": 1, "min": 60, "mins": 60, "minutes": 60, "h": 3_600, "hours": 3_600}
 _DURATION = re.compile(rf"([\d.,]+) ?({'|'.join(_SECONDS)})")
 _TOTAL = re.compile(r"(?i)(?:grand )?(?:totals?|sum):?")
@@ -59,7 +61,8 @@ class Records:
     def numbers(self, name: str, unit: str = "", default: float | None = None) -> Floats:
         """Each row's number in `unit`, or in the unit that `name` ends in.
 
-        A column that states no unit is in that one. Without a `default`, an empty cell is refused.
+        A column that states no unit is in that one, and 65% is 0.65. Without a `default`, an
+        empty cell is refused.
         """
         if default is not None and not self.has(name):
             return np.full(len(self), default, float)
@@ -69,6 +72,8 @@ class Records:
         ]
         stated = read.unit or _split(self.table.names[column])[1]
         values = read.values * self._factor(column, stated, unit or _split(name)[1])
+        cells, codes = self.table.distinct(column)
+        values /= np.array([100 if stated == "%" or "%" in cell else 1 for cell in cells])[codes]
         if default is None and (empty := np.isnan(values)).any():
             raise self.table.bad_cell(np.argmax(empty), column, "needs a number")
         return values if default is None else np.where(np.isnan(values), default, values)
@@ -127,6 +132,13 @@ def read_records(
     unused = [
         cell for cell, key in zip(header.cells, keys, strict=True) if key and key not in known
     ]
+    absent = {_split(name)[0]: name for name in optional if _split(name)[0] not in keys}
+    for cell in unused:
+        if meant := get_close_matches(_split(cell)[0], absent, 1, _LIKENESS):
+            raise InputError(
+                f"{sheet.name}, line {header.line}: is the column {cell[:60]} meant to be "
+                f"{absent[meant[0]]}? Name it so, or else remove it"
+            )
     if unused:
         notes.append(f"{sheet.name}: these columns are not used: {show_names(unused)}")
     body = (row for row in sheet.rows() if row.line > header.line and _is_record(row, header))

@@ -41,8 +41,8 @@ def test_defaults_fill_empty_cells_and_absent_columns(load):
 
 def test_an_unused_column_is_noted(load):
     notes = []
-    load(b"name,powr\nDryer,2\n", ["name"], optional=["power_kw"], notes=notes)
-    assert "not used: powr" in notes[0]
+    load(b"name,brand\nDryer,2\n", ["name"], optional=["power_kw"], notes=notes)
+    assert "not used: brand" in notes[0]
 
 
 @pytest.mark.parametrize(
@@ -69,3 +69,13 @@ def test_times_are_put_on_market_time(load):
     assert list(times) == list(pd.to_datetime(["2025-01-10 08:00+10:00", "2025-06-10 09:00+10:00"]))
     with pytest.raises(InputError, match=r"line 2: .* daylight saving"):
         load(b"start\n2025-10-05 02:30\n", **sydney).times("start")
+
+
+@pytest.mark.parametrize("column", [b"soc\na,65%\nb,0.8", b"soc (%)\na,65\nb,80%"])
+def test_a_percentage_is_a_share(load, column):
+    assert load(b"name," + column, ["name", "soc"]).numbers("soc") == pytest.approx([0.65, 0.8])
+
+
+def test_a_misspelt_optional_column_is_not_passed_over(load):
+    with pytest.raises(InputError, match="line 1: is the column Window meant to be windows"):
+        load(b"name,Window\na,b\n", ["name"], optional=["windows"])

@@ -175,3 +175,9 @@ def test_a_bad_row_is_named(tmp_path, row, message):
     (tmp_path / "t.csv").write_text(f"name,kind,power_kw,hours,windows,least_minutes\nkiln,{row}\n")
     with pytest.raises(InputError, match=f"t.csv, line 2: kiln: {message}"):
         read_habits(tmp_path / "t.csv")
+
+
+def test_watts_under_a_heading_of_kilowatts_are_refused(tmp_path):
+    (tmp_path / "t.csv").write_text("name,kind,power_kw,hours\nkiln,single-run,1200,1\n")
+    with pytest.raises(InputError, match=r"line 2: .* as in power_w"):
+        read_habits(tmp_path / "t.csv")
