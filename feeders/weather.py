@@ -1,7 +1,8 @@
 """Years of hourly weather, from TMY3 and EPW files or from any table that `read` takes."""
 
+import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import distribution
@@ -15,9 +16,9 @@ from feeders.errors import InputError
 from feeders.files.decoding import open_sheet
 from feeders.files.numbers import read_numbers
 from feeders.files.sheet import Sheet, Table
-from feeders.files.sources import NotData, is_clutter, open_file
+from feeders.files.sources import NotData, open_file
 from feeders.options import ReadOptions
-from feeders.reading import read
+from feeders.reading import Files, expand, read
 from feeders.track import plain, show_count, show_names
 
 MOST_YEARS = 50
@@ -72,7 +73,7 @@ def sand_point() -> Years:
 
 
 def read_weather(
-    files: Iterable[str | Path],
+    files: Files,
     options: ReadOptions | None = None,
     notes: list[str] | None = None,
     start: pd.Timestamp | None = None,
@@ -85,7 +86,7 @@ def read_weather(
     """
     options, notes = options or ReadOptions(), [] if notes is None else notes
     found, tables = [], []
-    for path in map(Path, files):
+    for path in map(Path, [files] if isinstance(files, str | os.PathLike) else files):
         typical = list(_typical_years(path, options, notes))
         found += typical
         tables += [] if typical else [path]
@@ -109,8 +110,7 @@ def _typical_years(
     path: Path, options: ReadOptions, notes: list[str]
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     """The TMY3 and EPW files at a path. Those come with other files, which are passed over."""
-    inside = (each for each in path.rglob("*") if not is_clutter(str(each.relative_to(path))))
-    for file in sorted(filter(Path.is_file, inside)) if path.is_dir() else [path]:
+    for file in (each for each in expand(path) if not each.is_dir()):
         for source in open_file(file):
             with suppress(NotData):
                 sheet = open_sheet(source, options, [])

@@ -112,3 +112,7 @@ def test_a_long_gap_is_refused(tmp_path):
     path.write_text("\n".join(lines[:11] + lines[18:]))
     with pytest.raises(InputError, match="missing for 7 hours from 2021-01-01T10:00"):
         read_weather([path])
+
+
+def test_one_path_needs_no_list():
+    assert list(read_weather(str(TMY3))) == [TMY3.stem]
