@@ -18,6 +18,7 @@ from forecasting.history import History
 from forecasting.place import Place
 
 DAY = pd.Timedelta(days=1)
+_MOST_GUESSED_KW = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +60,16 @@ class Homes:
                 f"no home has a series named load; there is {show_names(dataset.names)}. "
                 "Name it with --series load or --column load=NAME"
             )
+        if not pv:
+            dataset.notes.append(
+                f"the homes have no PV, since no series is named pv among "
+                f"{show_names(dataset.names)}; name one with --column pv=NAME"
+            )
         place = place or Place.of_region(dataset.region)
-        return cls(pd.DataFrame(load), pd.DataFrame(pv), place, dataset.synthetic)
+        homes = cls(pd.DataFrame(load), pd.DataFrame(pv), place, dataset.synthetic)
+        if any("has no unit, so it is taken as kW" in note for note in dataset.notes):
+            _refuse_watts(homes)
+        return homes
 
     @classmethod
     def sample(cls, count: int, days: int, seed: int = 0, step: Duration = "5min") -> Homes:
@@ -121,8 +130,23 @@ class Homes:
         load, pv = (frame.reindex(times).to_numpy().T for frame in (self.load_kw, self.pv_kw))
         if len(gaps := np.argwhere(~np.isfinite(load + pv))):
             home, step = gaps[0]
-            raise InputError(f"home {self.names[home]} has no reading at {times[step].isoformat()}")
+            first, last = self.load_kw.index[[0, -1]]
+            raise InputError(
+                f"home {self.names[home]} has no reading at {times[step].isoformat()}; "
+                f"the data runs from {first:%Y-%m-%d} to {last:%Y-%m-%d}"
+            )
         return load, pv
+
+
+def _refuse_watts(homes: Homes) -> None:
+    """One large site may be a shop, but not most of them, unless the user says so."""
+    for name, power_kw in ("load", homes.load_kw), ("PV", homes.pv_kw):
+        peaks_kw = power_kw.max()
+        if (usual_kw := peaks_kw[peaks_kw > 0].median()) > _MOST_GUESSED_KW:
+            raise InputError(
+                f"the {name} of a typical home would reach {usual_kw:,.0f} kW; give its unit, "
+                "as in --unit W, or --unit kW if that is right"
+            )
 
 
 def average_day(frame: pd.DataFrame, times: pd.DatetimeIndex) -> Floats:

@@ -173,7 +173,10 @@ def draw_homes(tree: Tree, count: int, what: str, seed: int) -> list[str]:
     """`count` of the tree's homes at random; each kind of device has a draw of its own."""
     homes = tree.all_homes
     if not 0 <= count <= len(homes):
-        raise InputError(f"{count} {what} do not fit in {len(homes)} homes, at one a home")
+        raise InputError(
+            f"{count} {what} do not fit in {len(homes)} homes, at one a home; "
+            f"set devices.{what.replace(' ', '_')}"
+        )
     order = np.random.default_rng([seed, *what.encode()]).permutation(len(homes))
     return [homes[number] for number in sorted(order[:count])]
 

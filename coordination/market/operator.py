@@ -34,7 +34,7 @@ class Security(Parameters):
 
     penalties: bool = True
     highest_voltage_pu: Annotated[float, Field(gt=0.5, lt=1.5)] = 1.03
-    highest_loading: Positive = 0.8
+    highest_loading: Annotated[float, Field(gt=0, le=5)] = 0.8
     step_per_kwh: Positive = 0.005
     distance_step_per_kwh_km: NonNegative = 0.005
     most_rounds: Annotated[int, Field(ge=1, le=1000)] = 150
