@@ -111,7 +111,10 @@ def _converted(net: Any, name: str) -> Grid:
 
     notes = _keep_wires_and_loads(net, name)
     labels = _labels(net.bus, "")
-    sources = pd.concat([net.ext_grid[net.ext_grid.in_service], net.gen[net.gen.in_service]])
+    types = {"bus": int, "vm_pu": float}  # a table that was saved empty has none
+    sources = pd.concat(
+        table.loc[table.in_service, list(types)].astype(types) for table in (net.ext_grid, net.gen)
+    )
     only_market_bus(name, list(labels[sources.bus.unique()]))
     if cut_off := sorted(unsupplied_buses(net)):
         raise islanded(name, labels[cut_off])

@@ -130,3 +130,9 @@ def test_an_instant_past_collapse_is_marked_and_spoils_no_other():
 def test_no_two_buses_are_drawn_on_one_spot():
     grid = read_grid(DATA / "grids" / "town.m")
     assert len(set(zip(*tree_layout(grid), strict=True))) == len(grid.buses)
+
+
+@pytest.mark.filterwarnings("error::FutureWarning:coordination")
+def test_a_saved_network_without_generators_reads_without_a_warning(pp, net, tmp_path):
+    pp.to_json(net, str(tmp_path / "net.json"))
+    assert len(read_grid(tmp_path / "net.json").buses) == len(read_grid(net).buses)
