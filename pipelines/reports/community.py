@@ -25,6 +25,7 @@ def add_day_ahead(report: Report, plans: Mapping[str, Sequence[DayAheadPlan]]) -
         table.loc["uncoordinated"],
         plans["coordinated"][0],
     )
+    community = first.tomorrow.community
     report.summary["day_ahead"] = table.to_dict("index")
     report.headline(
         "Planned peak", f"{agreed['peak_kw']:,.1f} kW", f"{alone['peak_kw']:,.1f} kW uncoordinated"
@@ -38,13 +39,13 @@ def add_day_ahead(report: Report, plans: Mapping[str, Sequence[DayAheadPlan]]) -
         report.warning(
             f"Days on which the consensus was still moving at its last round: {unsettled}."
         )
-    report.table(
-        "day_ahead",
-        "Plans",
-        table.rename_axis("planner").reset_index(),
+    caption = (
         "Cost is the bills plus the weighted squared flow. The central planner commands every "
-        "home, whatever its willingness.",
+        "home, whatever its willingness."
     )
+    if community.billing == "S1":
+        caption += " Without curtailment it finds only a local optimum, which the homes may beat."
+    report.table("day_ahead", "Plans", table.rename_axis("planner").reset_index(), caption)
     flows = {
         name: pd.concat(p.total_kw for p in days[:_DAYS_DRAWN]) for name, days in plans.items()
     }
@@ -58,7 +59,6 @@ def add_day_ahead(report: Report, plans: Mapping[str, Sequence[DayAheadPlan]]) -
         "Squared flow by round, on the first day",
         charts.lines(path, "kW² h", "round").update_layout(height=240),
     )
-    community = first.tomorrow.community
     homes = {
         "home": community.homes,
         "willingness": community.alpha,
@@ -91,6 +91,13 @@ def add_real_time(report: Report, trackings: Mapping[str, Sequence[Tracking]]) -
         f"{kwh['no-correction']:,.1f} kWh with no correction",
     )
     report.section("Real time")
+    squared = table["squared_flow_kw2h"]
+    if squared["coordinated"] > 1.05 * squared["no-correction"]:
+        report.warning(
+            f"Coordinated control leaves the actual flow less smooth than no correction does: "
+            f"{squared['coordinated']:,.0f} against {squared['no-correction']:,.0f} kW² h. It "
+            "corrects each step as it comes, and can use up the batteries before the peak."
+        )
     report.table(
         "deviations",
         "Deviation from the committed flow",

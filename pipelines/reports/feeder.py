@@ -23,12 +23,16 @@ def add_methods(report: Report, schedules: Sequence[FeederSchedule]) -> None:
     report.section("Methods", "Loss is curtailed PV plus the batteries' conversion losses.")
     if cut_short := methods["timed_out"].sum():
         report.warning(f"Plans cut short by the time limit, and so perhaps not best: {cut_short}.")
+    advice = (
+        "and there is no day that every method kept feasible, on which to compare their losses"
+        if methods["feasible_loss_kwh"].isna().all()
+        else "so compare the feasible loss: that on the days which every method kept feasible"
+    )
     report.table(
         "methods",
         "Means for a day",
         methods.reset_index(),
-        "Breaking a bound can save energy, so compare the feasible loss: that on the days which "
-        "every method kept feasible.",
+        f"Breaking a bound can save energy, {advice}.",
         {"feasible_share": ".0%"},
     )
     losses = days.pivot(index="day", columns="method", values="loss_kwh")[methods.index]

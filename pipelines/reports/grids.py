@@ -9,7 +9,10 @@ from plotly.colors import sample_colorscale
 
 from coordination.grid.layout import tree_layout
 from coordination.grid.model import Grid
+from coordination.grid.reading import SHIPPED
+from coordination.homes import Homes
 from feeders.track import Floats
+from pipelines.grids import GridSource
 from pipelines.reports.builder import Report
 from pipelines.reports.charts import INK, label, styled
 
@@ -17,6 +20,12 @@ _LOADING = [[0, "#c9d3dd"], [0.5, "#0b6bcb"], [0.8, "#e0a100"], [1, "#c92a2a"]]
 _VOLTAGE = [[0, "#7456c9"], [0.5, "#f5f6f8"], [1, "#e07b00"]]
 _SHADES = 20
 _MOST_LABELS = 40
+
+
+def synthetic_inputs(grid: GridSource, homes: Homes) -> dict[str, bool]:
+    """Which inputs of a study on a grid are made up; the bundled grids are."""
+    is_bundled = not (grid.files or str(grid.name).startswith(SHIPPED))
+    return {"the grid": is_bundled, "the homes": homes.synthetic}
 
 
 def add_grid(
@@ -49,7 +58,7 @@ def add_grid(
         mode="markers",
         marker={"size": 3, **_colours(100 * loading, _LOADING, 0, 100, "loading, %", 1.0)},
         hovertext=[
-            f"{label(name)}: {share:.0%}"
+            label(name) + ("" if np.isnan(share) else f": {share:.0%}")
             for name, share in zip(grid.branches.index, loading, strict=True)
         ],
         hoverinfo="text",
@@ -75,7 +84,10 @@ def _buses(grid: Grid, x: Floats, y: Floats, voltage_pu: Floats | None, span: fl
     hovers = [f"bus {name}" for name in names]
     if voltage_pu is not None:
         marker |= _colours(voltage_pu, _VOLTAGE, 1 - span, 1 + span, "voltage, p.u.", 1.1)
-        hovers = [f"{bus}: {pu:.3f} p.u." for bus, pu in zip(hovers, voltage_pu, strict=True)]
+        hovers = [
+            bus if np.isnan(pu) else f"{bus}: {pu:.3f} p.u."
+            for bus, pu in zip(hovers, voltage_pu, strict=True)
+        ]
     return go.Scatter(
         x=x,
         y=y,

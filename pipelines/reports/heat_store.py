@@ -19,19 +19,8 @@ Cases = Mapping[str, Sizing]
 
 
 def add_cautions(
-    report: Report,
-    cases: Cases,
-    years: Years,
-    district: District,
-    method: Method,
-    assumed: list[str],
+    report: Report, cases: Cases, years: Years, district: District, method: Method
 ) -> None:
-    report.summary["assumed"] = assumed
-    if assumed:
-        report.warning(
-            f"These inputs are synthetic defaults, and not the paper's: {', '.join(assumed)}. "
-            "Replace them with your own before relying on a figure."
-        )
     for name, weather in years.items():
         if len(weather) < WHOLE_YEAR_HOURS:
             report.warning(
@@ -94,8 +83,8 @@ def add_costs(report: Report, cases: Cases, district: District, costs: Costs) ->
     )
     for row in rows:
         report.headline(
-            row["case"].capitalize(),
-            f"{row['size_mwh']:,.1f} MWh store",
+            f"Store {row['case']}",
+            f"{row['size_mwh']:,.1f} MWh",
             f"{dollars(row['store'])} a year, of {dollars(row['total'])} for the whole plant",
         )
     unmet, before = (
@@ -195,7 +184,7 @@ def add_operation(report: Report, cases: Cases) -> None:
         "Daily means with demand response",
         charts.panels(
             {unit: daily[list(names)].rename(columns=names) for unit, names in panels.items()}, 180
-        ),
+        ).update_xaxes(title="days from the start", row=3),
     )
     tables = {
         (case, year): schedule.drop(columns="hours").round(3)

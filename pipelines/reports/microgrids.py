@@ -13,6 +13,13 @@ from pipelines.reports import charts
 from pipelines.reports.builder import Report
 from pipelines.reports.grids import add_grid, add_grid_tables, add_trades, worst
 
+_METHODS = {
+    "spread": "The spread method expects its losses and shortfalls.",
+    "paper": "The paper method waits for its losses and shortfalls to surface.",
+    "naive": "The naive method keeps every store on its planned power.",
+    "offline": "The offline method sees the future, and is a bound.",
+}
+
 
 def add_exchange(report: Report, times: pd.DatetimeIndex, outcomes: Mapping[str, Outcome]) -> None:
     """Headlines and warnings for the first method, and every method's exchange with the market."""
@@ -36,11 +43,7 @@ def add_exchange(report: Report, times: pd.DatetimeIndex, outcomes: Mapping[str,
         f"in {stores:,} checks at slot ends",
     )
     _warn(report, name, outcomes)
-    report.section(
-        "Exchange with the market",
-        "spread expects its losses and shortfalls, and paper waits for them. naive keeps every "
-        "store on its planned power. offline sees the future, and is a bound.",
-    )
+    report.section("Exchange with the market", " ".join(_METHODS[each] for each in outcomes))
     exchange = pd.DataFrame(
         {"plan": outcomes[name].planned_kw.sum(axis=1)}
         | {method: outcome.market_kw.sum(axis=1) for method, outcome in outcomes.items()},

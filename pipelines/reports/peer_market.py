@@ -6,6 +6,7 @@ import pandas as pd
 from coordination.grid.model import Grid
 from coordination.market.operator import Security
 from coordination.market.session import MarketResult
+from feeders.track import show_count
 from pipelines.reports import charts
 from pipelines.reports.builder import Report
 from pipelines.reports.formats import dollars
@@ -39,11 +40,11 @@ def add_outcome(report: Report, result: MarketResult, security: Security) -> Non
         f"{sums['sold_to_peers_kwh']:,.1f} kWh",
         f"saves {dollars(saving)}, before {dollars(sums['penalties'])} of penalties",
     )
-    report.headline(
-        "Highest voltage",
-        f"{intervals['voltage_pu_after'].max():.3f} p.u.",
-        f"{intervals['voltage_pu_before'].max():.3f} without penalties",
+    after, before = (
+        "unknown" if np.isnan(pu) else f"{pu:.3f} p.u."
+        for pu in intervals[["voltage_pu_after", "voltage_pu_before"]].max()
     )
+    report.headline("Highest voltage", after, f"{before} without penalties")
     report.headline(
         "Intervals past a limit",
         f"{counts['insecure']:,}",
@@ -65,7 +66,8 @@ def add_outcome(report: Report, result: MarketResult, security: Security) -> Non
     }
     for problem, when in problems.items():
         if len(times := intervals.index[when]):
-            report.warning(f"{problem}: {len(times):,} intervals, from {times[0]:%Y-%m-%d %H:%M}.")
+            count = show_count(len(times), "interval")
+            report.warning(f"{problem}: {count}, from {times[0]:%Y-%m-%d %H:%M}.")
 
 
 def add_security(report: Report, result: MarketResult, grid: Grid, security: Security) -> None:

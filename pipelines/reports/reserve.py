@@ -93,7 +93,8 @@ def add_outcome(report: Report, contest: Contest) -> None:
         "never resting": contest.rules[always.name],
     }
     so_far = pd.DataFrame({name: _daily(each).cumsum() for name, each in charted.items()})
-    report.figure("Reward so far", charts.lines(so_far.set_axis(contest.env.market.starts), "$"))
+    so_far.index = contest.env.market.starts.tz_localize(None)  # the market's own dates
+    report.figure("Reward by the end of each day", charts.lines(so_far, "$"))
     report.attach("rules", by_rule.reset_index())
 
 

@@ -20,7 +20,7 @@ from coordination.appliances.scheduling import (
 from coordination.appliances.table import read_habits
 from dispatch.parameters import NonNegative, Share
 from dispatch.tariffs import Tariff, Wholesale, instants
-from feeders.clock import MARKET_TZ, parse_time
+from feeders.clock import MARKET_TZ
 from feeders.dataset import Dataset
 from feeders.errors import InputError
 from feeders.options import ReadOptions
@@ -29,12 +29,15 @@ from feeders.track import show_count, show_names
 from forecasting.day_ahead import day_ahead, first_start
 from forecasting.history import History, history_of
 from forecasting.place import Place
+from pipelines.neighbourhood import period_text
+from pipelines.periods import PeriodScenario, local_date, values_at
 from pipelines.reports.appliances import CASES, add_days, add_habits, add_outcome
 from pipelines.reports.builder import Report
 from pipelines.reports.forecasts import add_notes
+from pipelines.reports.inputs import add_synthetic
 from pipelines.scenarios import DATA
 from pipelines.sources import Source
-from pipelines.study import FilePath, Instant, Scenario, Section, Stage, Study
+from pipelines.study import FilePath, Section, Stage, Study
 from pipelines.terminal import progress
 
 BUNDLED_TABLE = DATA / "appliances" / "household.csv"
@@ -53,7 +56,7 @@ class SharedPV(Section):
     scale: NonNegative = 1.0
 
 
-class AppliancesScenario(Scenario):
+class AppliancesScenario(PeriodScenario):
     """Without `start` and `end` it runs for the last `days` of any data.
 
     Attributes:
@@ -73,8 +76,6 @@ class AppliancesScenario(Scenario):
     data: Source = Source(synthetic_days=60)
     model: str = "default"
     timezone: str | None = None
-    start: Instant | None = None
-    end: Instant | None = None
     days: int = Field(3, ge=1, le=_MOST_DAYS)
 
     @field_validator("weights", mode="before")
@@ -90,7 +91,7 @@ class Inputs:
     homes: list[Household]
     actual: pd.DataFrame
     histories: dict[str, History]
-    synthetic: list[str]
+    is_synthetic: dict[str, bool]
     notes: list[str]
 
 
@@ -115,19 +116,20 @@ def ingest(scenario: AppliancesScenario) -> Inputs:
     check_community(homes, scenario.tariff, local_days(times))
     actual = pd.DataFrame({"pv_kw": np.array(pv.shape)[times.hour] * pv.peak_kw}, times)
     for key, history in histories.items():
-        halves = [history.target.reindex(at).to_numpy() for at in (times, times + HOUR / 2)]
+        halves = [values_at(history, at).to_numpy() for at in (times, times + HOUR / 2)]
         actual[key] = np.mean(halves, axis=0) * (pv.scale if key == "pv_kw" else 1.0)
-        if (gaps := actual[key].isna()).any():
-            raise InputError(f"the data has no {names[key]} at {gaps.idxmax().isoformat()}")
         if times[0] < (first := first_start(history, scenario.model, _LONGEST_DAY)):
             raise InputError(
                 f"too little history: {scenario.model} can forecast {names[key]} only for days "
                 f"from {first.isoformat()}"
             )
     bundled = scenario.appliances is None and not all(home.habits for home in scenario.homes)
-    synthetic = ["usage probabilities", "preference windows"] * bundled
-    synthetic += [f"{name} series" for name in names.values() if dataset.synthetic]
-    return Inputs(homes, actual, histories, synthetic, [*notes, *dataset.notes])
+    is_synthetic = {
+        "the usage probabilities and windows": bundled,
+        "the spot price": dataset.synthetic and "price" in names,
+        "the PV": dataset.synthetic and "pv_kw" in names,
+    }
+    return Inputs(homes, actual, histories, is_synthetic, [*notes, *dataset.notes])
 
 
 def _homes(scenario: AppliancesScenario, notes: list[str]) -> list[Household]:
@@ -148,10 +150,7 @@ def _times(
     scenario: AppliancesScenario, histories: dict[str, History], zone: str | tzinfo
 ) -> pd.DatetimeIndex:
     """The hours of the days to run. `start` and `end` name dates, which are taken as local."""
-    start, end = (
-        time and parse_time(time).tz_localize(None).round("D")
-        for time in (scenario.start, scenario.end)
-    )
+    start, end = (time and local_date(time, zone) for time in scenario.period)
     if not (start or end) and histories:
         ended = min(history.origin for history in histories.values())
         end = ended.tz_convert(zone).tz_localize(None).normalize()
@@ -209,18 +208,15 @@ def report(
     planned: dict[str, Schedule],
     foreseen: dict[str, Schedule],
 ) -> Report:
-    days = local_days(inputs.actual.index)
-    first, last = days[0][0], days[-1][0]
+    days = pd.DatetimeIndex([day[0] for day in local_days(inputs.actual.index)])
     basis = f", planned at each midnight on {scenario.model} forecasts" if foreseen else ""
     page = Report(
         scenario.title or "Appliances and the load factor",
-        f"{show_count(len(inputs.homes), 'home')} on a {scenario.tariff.kind} tariff, from "
-        f"{first:%Y-%m-%d} to {last:%Y-%m-%d}{basis}.",
-        bool(inputs.synthetic),
-        {"start": first, "days": len(days), "weights": scenario.weights.model_dump()},
+        f"{show_count(len(inputs.homes), 'home')} on a {scenario.tariff.kind} tariff, "
+        f"{period_text(days)}{basis}.",
+        summary={"start": days[0], "days": len(days), "weights": scenario.weights.model_dump()},
     )
-    if inputs.synthetic:
-        page.warning(f"These inputs are synthetic: {', '.join(inputs.synthetic)}.")
+    add_synthetic(page, inputs.is_synthetic)
     add_outcome(page, planned, foreseen)
     add_days(page, planned)
     add_habits(page, inputs.homes, planned, scenario.seed)

@@ -27,11 +27,12 @@ from feeders.clock import count_steps, format_duration
 from feeders.errors import InputError
 from feeders.track import show_names
 from pipelines.neighbourhood import check_step, choose_days, load_homes, period_text
+from pipelines.periods import PeriodScenario
 from pipelines.reports.builder import Report
 from pipelines.reports.community import add_day_ahead, add_errors, add_real_time, add_reserves
 from pipelines.reports.forecasts import add_notes
 from pipelines.sources import Source
-from pipelines.study import FilePath, Instant, Scenario, Section, Span, Stage, Study
+from pipelines.study import FilePath, Instant, Section, Span, Stage, Study
 
 if TYPE_CHECKING:
     from pipelines.live.jobs import Job
@@ -58,7 +59,7 @@ class Sweeps(Section):
     nrmse: tuple[NonNegative, ...] = (0.0, 0.15, 0.3, 0.45)
 
 
-class CommunityScenario(Scenario):
+class CommunityScenario(PeriodScenario):
     """Each day is planned at its midnight, and run on its own.
 
     Attributes:
@@ -73,8 +74,6 @@ class CommunityScenario(Scenario):
     data: Source = Source(synthetic_days=28)
     timezone: str | None = None
     step: Span = DAY / 48
-    start: Instant | None = None
-    end: Instant | None = None
     days: int = Field(1, ge=1, le=366)
     homes: Annotated[int, Field(ge=1, le=100_000)] | tuple[str, ...] | None = None
     battery: Battery = DEFAULT_BATTERY

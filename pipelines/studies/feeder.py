@@ -17,11 +17,12 @@ from dispatch.parameters import NonNegative, Positive
 from feeders.clock import format_duration
 from feeders.track import show_count
 from pipelines.neighbourhood import choose_days, load_homes, period_text
+from pipelines.periods import PeriodScenario
 from pipelines.reports.builder import Report
 from pipelines.reports.feeder import add_day, add_methods, add_violations
 from pipelines.reports.forecasts import add_notes
 from pipelines.sources import Source
-from pipelines.study import Instant, Scenario, Section, Span, Stage, Study
+from pipelines.study import Section, Span, Stage, Study
 from pipelines.terminal import progress
 
 Count = Annotated[int, Field(ge=0)]
@@ -49,7 +50,7 @@ class Tightness(Section):
     market: NonNegative = 1.0
 
 
-class FeederScenario(Scenario):
+class FeederScenario(PeriodScenario):
     """Each day is dispatched on its own.
 
     Attributes:
@@ -61,8 +62,6 @@ class FeederScenario(Scenario):
     data: Source = Source(synthetic_days=31)
     timezone: str | None = None
     step: Span = DAY / 24
-    start: Instant | None = None
-    end: Instant | None = None
     days: int = Field(3, ge=1, le=3660)
     tree: Tree | None = None
     devices: Devices = Devices()

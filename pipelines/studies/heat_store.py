@@ -6,24 +6,23 @@ from typing import Literal
 from dispatch.heating.costs import Costs
 from dispatch.heating.district import District
 from dispatch.heating.sizing import Method, Sizing, size_heat_store
-from feeders.clock import parse_time
 from feeders.errors import InputError
 from feeders.track import show_count, show_names
 from feeders.weather import Years, read_weather, sand_point
+from pipelines.periods import PeriodScenario
 from pipelines.reports.builder import Report
 from pipelines.reports.forecasts import add_notes
 from pipelines.reports.heat_store import add_cautions, add_costs, add_operation, add_sizes
+from pipelines.reports.inputs import add_synthetic
 from pipelines.sources import Source
-from pipelines.study import Instant, Scenario, Stage, Study
+from pipelines.study import Stage, Study
 
 
-class HeatStoreScenario(Scenario):
+class HeatStoreScenario(PeriodScenario):
     """Without files in `data`, the weather is a typical year of Sand Point, Alaska."""
 
     kind: Literal["heat-store"] = "heat-store"
     data: Source = Source()
-    start: Instant | None = None
-    end: Instant | None = None
     district: District = District()
     costs: Costs = Costs()
     method: Method = Method()
@@ -38,9 +37,11 @@ class Inputs:
 def ingest(scenario: HeatStoreScenario) -> Inputs:
     """Read the weather, and refuse heaters that are too small for it."""
     data, notes = scenario.data, list[str]()
-    start, end = (time and parse_time(time) for time in (scenario.start, scenario.end))
-    if data.region or (not data.files and (start or end)):
+    start, end = scenario.period
+    if data.region:
         raise InputError("heat-store takes weather files: give --data, and no --region")
+    if not data.files and (start or end):
+        raise InputError("the default weather has no dates to cut by --from or --to; give --data")
     years = (
         read_weather(data.files, data.options, notes, start, end) if data.files else sand_point()
     )
@@ -67,7 +68,9 @@ def report(scenario: HeatStoreScenario, inputs: Inputs, usual: Sizing, flexible:
         f"{show_names(years, 4)}.",
     )
     cases = {"without demand response": usual, "with demand response": flexible}
-    add_cautions(page, cases, years, district, scenario.method, _assumed(scenario, years))
+    advice = "They are our defaults, and not the paper's; replace them before relying on a figure."
+    add_synthetic(page, _is_synthetic(scenario, years), advice)
+    add_cautions(page, cases, years, district, scenario.method)
     add_costs(page, cases, district, scenario.costs)
     add_sizes(page, cases, district, scenario.costs)
     add_operation(page, cases)
@@ -75,8 +78,8 @@ def report(scenario: HeatStoreScenario, inputs: Inputs, usual: Sizing, flexible:
     return page
 
 
-def _assumed(scenario: HeatStoreScenario, years: Years) -> list[str]:
-    """The inputs that the paper does not publish, and that are still our made-up defaults."""
+def _is_synthetic(scenario: HeatStoreScenario, years: Years) -> dict[str, bool]:
+    """Which inputs are still the defaults that we made up, as the paper does not publish them."""
     district, default = scenario.district, District()
 
     def lacks(column: str) -> bool:
@@ -84,7 +87,8 @@ def _assumed(scenario: HeatStoreScenario, years: Years) -> list[str]:
 
     gains = default.houses[0].internal_gains_w_per_m2
     curve = district.wind.model_copy(update={"rated_kw": default.wind.rated_kw})
-    defaults = {
+    return {
+        "the weather": False,
         "the well's curves": district.well == default.well,
         "the turbines' power curve": lacks("wind_kw") and curve == default.wind,
         "the houses' heat gains": lacks("gains_w_per_m2")
@@ -93,7 +97,6 @@ def _assumed(scenario: HeatStoreScenario, years: Years) -> list[str]:
         "the wind farm's price": scenario.costs.wind_per_kw == Costs().wind_per_kw,
         "the well's price": scenario.costs.well == Costs().well,
     }
-    return [name for name, is_default in defaults.items() if is_default]
 
 
 def run(scenario: HeatStoreScenario, stage: Stage) -> Report:

@@ -19,18 +19,21 @@ from coordination.microgrids.slot import Lines, Slot
 from coordination.microgrids.trading import Preferences
 from dispatch.parameters import Share
 from dispatch.tariffs import Flat, Tariff
-from feeders.clock import format_duration, parse_time
+from feeders.clock import format_duration
 from feeders.errors import InputError
 from feeders.track import show_names
 from forecasting.catalog import make_forecaster
 from forecasting.history import History
 from pipelines.grids import GridSource, spot_prices
 from pipelines.neighbourhood import choose_days, load_homes
+from pipelines.periods import PeriodScenario
 from pipelines.reports.builder import Report
 from pipelines.reports.forecasts import add_notes
+from pipelines.reports.grids import synthetic_inputs
+from pipelines.reports.inputs import add_synthetic
 from pipelines.reports.microgrids import add_exchange, add_lines, add_microgrids
 from pipelines.sources import Source
-from pipelines.study import Instant, Scenario, Section, Span, Stage, Study
+from pipelines.study import Section, Span, Stage, Study
 from pipelines.terminal import progress
 
 _SYNTHETIC_PROFILES = 40
@@ -81,7 +84,7 @@ class Control(Section):
     power_factor: Annotated[float, Field(ge=0.5, le=1)] = 0.95
 
 
-class MicrogridsScenario(Scenario):
+class MicrogridsScenario(PeriodScenario):
     """`start` and `end` lie in one day; by default they are 11:00 and 13:00 of the last."""
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
@@ -91,8 +94,6 @@ class MicrogridsScenario(Scenario):
     data: Source = Source(synthetic_days=35)
     step: Span = 5 * _MINUTE
     timezone: str | None = None
-    start: Instant | None = None
-    end: Instant | None = None
     homes: PositiveInt | dict[str, PositiveInt] | None = None
     pv_share: Share = 0.5
     equipment: Equipment = Equipment()
@@ -150,7 +151,7 @@ def _slots(
     scenario: MicrogridsScenario, district: District, history: pd.Timedelta
 ) -> pd.DatetimeIndex:
     slot, length = pd.Timedelta(scenario.plan.slot), 120 * _MINUTE
-    start, end = (time and parse_time(time) for time in (scenario.start, scenario.end))
+    start, end = scenario.period
     if end and not start:
         start = max(end - length, (end - slot).normalize())
     day = choose_days(district.meters, start and start.normalize(), None, 1, history, [])[0]
@@ -213,11 +214,10 @@ def report(
         f"{len(district.homes)} microgrids with {district.homes.sum():,} homes, from "
         f"{start:%Y-%m-%d %H:%M} to {end:%H:%M} in slices of {format_duration(control.slice)}. "
         f"Planned at midnight on the {scenario.plan.pv_quantile:.0%} quantile of PV.",
-        district.meters.synthetic,
-        {"start": start, "end": end, "synthetic_swings": control.synthetic_swings},
+        summary={"start": start, "end": end, "synthetic_swings": control.synthetic_swings},
     )
-    if control.synthetic_swings and not district.meters.synthetic:
-        page.warning("Each slot's energy is metered, but the swings within it are synthetic.")
+    swings = {"the swings within each slot": True} if control.synthetic_swings else {}
+    add_synthetic(page, synthetic_inputs(scenario.grid, district.meters) | swings)
     add_exchange(page, pd.date_range(start, end, freq=control.slice, inclusive="left"), outcomes)
     add_lines(page, main, ac)
     add_microgrids(page, main, district.meters.names, district.homes)

@@ -15,16 +15,19 @@ from coordination.market.operator import Security
 from coordination.market.session import MarketResult, run_market
 from dispatch.parameters import NonNegative
 from dispatch.tariffs import Flat, Tariff
-from feeders.clock import format_duration, parse_time
+from feeders.clock import format_duration
 from feeders.errors import InputError
 from feeders.track import Floats
 from pipelines.grids import GridSource, spot_prices
 from pipelines.neighbourhood import choose_days, load_homes
+from pipelines.periods import PeriodScenario, values_at
 from pipelines.reports.builder import Report
 from pipelines.reports.forecasts import add_notes
+from pipelines.reports.grids import synthetic_inputs
+from pipelines.reports.inputs import add_synthetic
 from pipelines.reports.peer_market import add_outcome, add_security, add_trading
 from pipelines.sources import Source
-from pipelines.study import Instant, Scenario, Span, Stage, Study
+from pipelines.study import Span, Stage, Study
 from pipelines.terminal import progress
 
 _MOST_FLOWS = 10_000_000
@@ -37,7 +40,7 @@ class Prosumer(Member):
     pv_scale: NonNegative = Field(1.0, description="Multiplies that home's PV.")
 
 
-class PeerMarketScenario(Scenario):
+class PeerMarketScenario(PeriodScenario):
     """By default the market runs for the last whole day, with a member at each loaded bus."""
 
     kind: Literal["peer-market"] = "peer-market"
@@ -45,8 +48,6 @@ class PeerMarketScenario(Scenario):
     data: Source = Source(synthetic_days=2)
     step: Span = pd.Timedelta(minutes=1)
     timezone: str | None = None
-    start: Instant | None = None
-    end: Instant | None = None
     members: tuple[Prosumer, ...] = ()
     tariff: Tariff = Flat(buy_per_kwh=0.3, sell_per_kwh=0.05)
     operator: Security = Security()
@@ -85,17 +86,14 @@ def ingest(scenario: PeerMarketScenario) -> Inputs:
             f"intervals times branches may be {_MOST_FLOWS:,} at most; use a longer step"
         )
     load_kw, pv_kw = (pd.DataFrame(each.T, times, homes.names) for each in homes.measured(times))
-    spot = None
-    if prices := spot_prices(scenario.data, scenario.tariff, scenario.step):
-        if (gaps := (spot := prices.target.reindex(times)).isna()).any():
-            raise InputError(f"there is no spot price at {gaps.idxmax().isoformat()}")
-        spot = spot.to_numpy()
+    prices = spot_prices(scenario.data, scenario.tariff, scenario.step)
+    spot = values_at(prices, times).to_numpy() if prices else None
     pv_kw *= [member.pv_scale for member in members]
     return Inputs(grid, members, load_kw, pv_kw, spot, homes, [*grid.notes, *notes])
 
 
 def _times(scenario: PeerMarketScenario, homes: Homes) -> pd.DatetimeIndex:
-    start, end = (time and parse_time(time) for time in (scenario.start, scenario.end))
+    start, end = scenario.period
     if not start:
         start = end - DAY if end else choose_days(homes, None, None, 1, pd.Timedelta(0), [])[0]
     end, step = end or start + DAY, homes.step
@@ -129,9 +127,9 @@ def report(scenario: PeerMarketScenario, inputs: Inputs, result: MarketResult) -
         scenario.title or "A peer-to-peer market",
         f"{len(inputs.members)} members on {len(inputs.grid.buses)} buses, cleared every "
         f"{format_duration(scenario.step)} from {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}.",
-        inputs.homes.synthetic,
-        {"start": start, "end": end},
+        summary={"start": start, "end": end},
     )
+    add_synthetic(page, synthetic_inputs(scenario.grid, inputs.homes))
     add_outcome(page, result, scenario.operator)
     add_security(page, result, inputs.grid, scenario.operator)
     add_trading(page, result)

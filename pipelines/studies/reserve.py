@@ -21,11 +21,13 @@ from feeders.errors import InputError
 from feeders.options import ReadOptions, parse_timezone
 from feeders.synthetic import START
 from feeders.track import show_count, show_names
+from pipelines.periods import PeriodScenario
 from pipelines.reports.builder import Report
 from pipelines.reports.forecasts import add_notes
+from pipelines.reports.inputs import add_synthetic
 from pipelines.reports.reserve import Contest, add_bids, add_outcome, add_sweep
 from pipelines.sources import Source
-from pipelines.study import FilePath, Instant, Scenario, Section, Stage, Study
+from pipelines.study import FilePath, Section, Stage, Study
 
 _DAY = pd.Timedelta(days=1)
 _HISTORY_DAYS = 28
@@ -45,15 +47,13 @@ class Frequency(Section):
         return [files] if isinstance(files, str) else files
 
 
-class ReserveScenario(Scenario):
+class ReserveScenario(PeriodScenario):
     """`data` holds the reserve prices. `start` and `end` bound the unseen days."""
 
     kind: Literal["reserve"] = "reserve"
     data: Source = Source(synthetic_days=108)
     frequency: Frequency = Frequency()
     timezone: str = Field("market", description="Of the market's day, and of times in the files.")
-    start: Instant | None = None
-    end: Instant | None = None
     training_days: int = Field(50, ge=1)
     model: str = "default"
     battery: Battery = PAPER_BATTERY
@@ -72,7 +72,7 @@ class Inputs:
     deviation_hz: pd.Series
     starts: pd.DatetimeIndex
     training_days: int
-    synthetic: bool
+    is_synthetic: dict[str, bool]
     notes: list[str]
 
 
@@ -86,9 +86,7 @@ def ingest(scenario: ReserveScenario) -> Inputs:
     if frequency.files:
         options = _zoned(frequency.options, scenario.timezone)
         deviation_hz = read_frequency(frequency.files, frequency.nominal_hz, options, notes)
-    given = {"reserve price": price_per_mw, "frequency": deviation_hz}
-    if made_up := [name for name, series in given.items() if series is None]:
-        notes.append(f"synthetic, and so no guide to a real market: the {' and '.join(made_up)}")
+    is_synthetic = {"the prices": price_per_mw is None, "the frequency": deviation_hz is None}
     if price_per_mw is None:
         price_per_mw = _synthetic_prices(scenario.data, deviation_hz)
     if deviation_hz is None:
@@ -96,7 +94,7 @@ def ingest(scenario: ReserveScenario) -> Inputs:
     usable = usable_days(price_per_mw, deviation_hz, scenario.model, scenario.timezone, notes)
     training, unseen = _split(scenario, usable, notes)
     starts = training.append(unseen)
-    return Inputs(price_per_mw, deviation_hz, starts, len(training), bool(made_up), notes)
+    return Inputs(price_per_mw, deviation_hz, starts, len(training), is_synthetic, notes)
 
 
 def _zoned(options: ReadOptions, timezone: str) -> ReadOptions:
@@ -196,14 +194,14 @@ def report(scenario: ReserveScenario, inputs: Inputs, contest: Contest) -> Repor
         f"{battery.power_kw:,.6g} kW and {battery.capacity_kwh:,.6g} kWh on "
         f"{show_count(len(starts), 'unseen day')}, {starts[0]:%Y-%m-%d} to {starts[-1]:%Y-%m-%d}, "
         f"after training on {show_count(inputs.training_days, 'earlier day')}.",
-        inputs.synthetic,
-        {
+        summary={
             "start": starts[0],
             "end": starts[-1] + _DAY,
             "training_days": inputs.training_days,
             "unseen_days": len(starts),
         },
     )
+    add_synthetic(page, inputs.is_synthetic)
     add_outcome(page, contest)
     add_bids(page, contest)
     add_sweep(page, contest)

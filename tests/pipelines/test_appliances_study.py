@@ -76,14 +76,22 @@ def test_rewriting_the_future_changes_no_days_forecast(own, tmp_path):
     [
         ({"homes": [{"name": "A"}]}, "no home B"),
         ({"start": "2025-01-02"}, "too little history"),
-        ({"days": 30}, "no price at"),
+        ({"days": 30}, "no price at .*; it runs from 2025-01-01"),
+        ({"start": "2025-01-10T14:00"}, "give a date"),
         ({"tariff": {"kind": "flat", "buy_per_kwh": 1}, "pv": {}}, "nothing uses the data"),
     ],
-    ids=["home", "history", "gap", "unused"],
+    ids=["home", "history", "gap", "midday", "unused"],
 )
 def test_bad_input_is_refused_before_anything_runs(own, changes, message):
     with pytest.raises(InputError, match=message):
         ingest(load_scenario("appliances", own | changes))
+
+
+@pytest.mark.parametrize("start", ["2025-01-10", "2025-01-10T00:00-05:00"])
+def test_a_date_or_a_local_midnight_names_the_first_day(start):
+    changes = {"timezone": "America/New_York", "start": start}
+    first = ingest(load_scenario("appliances", changes)).actual.index[0]
+    assert first.isoformat() == "2025-01-10T00:00:00-05:00"
 
 
 def test_a_home_with_appliances_alone_saves_by_moving_them(tmp_path):

@@ -21,11 +21,20 @@ def test_the_report_has_both_stages_and_both_trade_offs(tmp_path, open_report):
     text = open_report(page)
     for words in ("Synthetic data", "taking part: 2", "Holding storage back", "see the future"):
         assert words in text
+    assert "only a local optimum" in text
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert list(summary["day_ahead"]) == ["uncontrolled", "uncoordinated", "coordinated", "central"]
     assert {"deviation_percent", "deviation_kwh"} < set(summary["real_time"]["individual"])
     bills = pd.read_csv(tmp_path / "bills.csv").query("not takes_part")
     assert bills["coordinated_bill"].equals(bills["uncoordinated_bill"])
+
+
+def test_control_that_roughens_the_actual_flow_is_warned_of(tmp_path):
+    no_sweeps = {"reserve_coverage": [], "nrmse": []}
+    changes = {"homes": 3, "step": "2h", "real_time.step": "1h", "sweeps": no_sweeps}
+    run_study(study_of("community"), load_scenario("community", changes), tmp_path)
+    warnings = json.loads((tmp_path / "summary.json").read_text())["warnings"]
+    assert "less smooth than no correction" in warnings[-1]
 
 
 @pytest.mark.parametrize(

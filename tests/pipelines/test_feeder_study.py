@@ -25,6 +25,7 @@ def test_the_users_own_tree_and_files_give_a_report_that_names_violations(tmp_pa
     scenario = load_scenario("feeder", SMALL | {"data.files": [str(tmp_path)]})
     text = open_report(run_study(study_of("feeder"), scenario, tmp_path / "out"))
     assert f"the bound at {NAME}, 2025-01-03T" in text
+    assert "no day that every method kept feasible" in text
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert summary["sees_future"]
     assert [one["feasible_share"] for one in summary["methods"].values()] == [0] * 4
@@ -48,7 +49,10 @@ def test_the_bundled_sweeps_are_batches_of_different_feeders(tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ("devices.batteries=99", "99 batteries do not fit in 54 homes"),
+        (
+            "devices.batteries=99",
+            "99 batteries do not fit in 54 homes, at one a home; set devices.",
+        ),
         ("devices.heat_pumps=[shed]", "shed has a device"),
         ("target=[1, 2]", "the target has 2 values, but a day has 24 steps"),
         ("start=2030-01-01", "no day to run"),

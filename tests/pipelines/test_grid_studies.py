@@ -74,6 +74,12 @@ def test_the_market_report_does_not_hide_non_convergence(run):
     assert "did not converge" in summary["warnings"][0]
 
 
+def test_a_market_without_a_power_flow_states_no_voltage(run, tmp_path):
+    summary = run("peer-market", {"grid.scale": 1e-5, "end": "2025-01-02T11:32"})
+    assert summary["without_power_flow"] == 2
+    assert "nan p.u." not in (tmp_path / "out" / "report.html").read_text()
+
+
 @pytest.mark.parametrize("name", SHORT)
 def test_a_users_homes_and_grid_and_a_wholesale_tariff(run, tmp_path, name):
     load_kw, pv_kw = synthetic_homes(2, 5, step="30min")
@@ -87,11 +93,14 @@ def test_a_users_homes_and_grid_and_a_wholesale_tariff(run, tmp_path, name):
         "tariff": {"kind": "wholesale", "network_per_kwh": 0.1},
     }
     summary = run(name, changes | ({"members": []} if name == "peer-market" else {}))
-    assert not summary["synthetic"]
     if name == "microgrids":
-        assert "swings within it are synthetic" in summary["warnings"][0]
+        assert summary["synthetic_inputs"] == ["the swings within each slot"]
+        assert pd.read_csv(tmp_path / "out" / "exchange.csv")["synthetic"].all()
     else:
+        assert not summary["synthetic"]
         assert "8 members share the readings of 2 homes" in summary["notes"]
+        summary = run(name, changes | {"grid.files": []})
+        assert summary["synthetic"] and "synthetic: the grid." in summary["warnings"][0]
 
 
 @pytest.mark.parametrize(
@@ -106,7 +115,9 @@ def test_a_users_homes_and_grid_and_a_wholesale_tariff(run, tmp_path, name):
         ("microgrids", {"homes": {3: 10**30}}, "up to 200,000 homes"),
         ("microgrids", {"trading.pairs": [[3, 2, 0.5]]}, "no microgrid at bus 2"),
         ("microgrids", {"grid.name": "city"}, "town, village or pandapower:NAME"),
-        ("peer-market", {"end": "2025-01-09"}, "has no reading at 2025-01-03T00:00"),
+        ("peer-market", {"end": "2025-01-09"}, "reading at 2025-01-03T00:00.* to 2025-01-02"),
+        ("peer-market", {"end": "2025-01-01"}, "must be before end"),
+        ("peer-market", {"operator.highest_loading": 80}, "highest_loading"),
         ("peer-market", {"members": [{"name": "a", "bus": 2, "home": "x"}]}, "no home x"),
     ],
 )

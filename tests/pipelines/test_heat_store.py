@@ -24,8 +24,9 @@ def test_the_report_prices_both_stores_and_says_what_is_assumed(spring, tmp_path
     smaller_kwh = usual["size_kwh"] - flexible["size_kwh"]
     assert smaller_kwh > 0 == usual["unmet_kwh"] == flexible["unmet_kwh"]
     assert summary["yearly_saving"] == pytest.approx(smaller_kwh * 12 * 0.09823, rel=1e-3)
-    assert "the well's curves" in summary["assumed"]
-    assert "the store's price" not in summary["assumed"]
+    assert "the well's curves" in summary["synthetic_inputs"]
+    assert "the store's price" not in summary["synthetic_inputs"]
+    assert summary["synthetic"] and pd.read_csv(tmp_path / "out" / "costs.csv")["synthetic"].all()
     assert "lasts 10 days" in text
     assert "sees whole years" in text
     assert len(pd.read_csv(tmp_path / "out" / "schedule.csv")) == 2 * len(spring)
@@ -47,10 +48,11 @@ def test_several_years_are_compared_and_unmet_heat_is_warned_of(spring, tmp_path
     ("arguments", "cause"),
     [
         (["--region", "NSW1"], "takes weather files"),
+        (["--from", "2020-01-01"], "no dates to cut"),
         (["--set", "district.houses=[{heater_kw: 1}]"], "raise heater_kw"),
         (["--set", "district.well.delivered=[0, 9, 0]"], "more heat than"),
     ],
-    ids=["region", "heater", "curves"],
+    ids=["region", "dates", "heater", "curves"],
 )
 def test_bad_input_is_refused_before_any_work(gridcast, tmp_path, arguments, cause):
     outcome = gridcast("run", "heat-store", *arguments, "--out", tmp_path / "out")

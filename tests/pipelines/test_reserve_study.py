@@ -46,7 +46,7 @@ def test_the_users_files_share_the_markets_zone(tmp_path, prices):
     (60 + deviation_hz.astype(float)).tz_localize(None).to_csv(tmp_path / "f.csv", header=["Hz"])
     given = {"data__files": prices(), "frequency__files": str(tmp_path / "f.csv")}
     inputs = ingest(scenario(**given, frequency__nominal_hz=60, timezone="Europe/Helsinki"))
-    assert not inputs.synthetic and inputs.training_days == 1
+    assert not any(inputs.is_synthetic.values()) and inputs.training_days == 1
     assert list(inputs.starts) == list(deviation_hz.index[:: 86_400 // 5])
     assert inputs.price_per_mw.index[0] == MIDNIGHT
     assert inputs.deviation_hz[::5].to_numpy() == pytest.approx(deviation_hz.to_numpy(), abs=1e-6)
@@ -54,7 +54,7 @@ def test_the_users_files_share_the_markets_zone(tmp_path, prices):
 
 def test_real_prices_on_a_synthetic_frequency_are_labelled(prices):
     inputs = ingest(scenario(data__files=prices(step="15min")))
-    assert inputs.synthetic and "real market: the frequency" in " ".join(inputs.notes)
+    assert inputs.is_synthetic == {"the prices": False, "the frequency": True}
 
 
 def test_bad_input_is_refused_before_the_run(prices):

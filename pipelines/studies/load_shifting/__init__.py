@@ -9,6 +9,7 @@ from feeders.clock import MARKET_TZ
 from feeders.track import show_count
 from pipelines.reports.builder import Report
 from pipelines.reports.forecasts import add_notes
+from pipelines.reports.inputs import add_synthetic
 from pipelines.reports.load_shifting import add_detection, add_homes, add_outcome, add_shape
 from pipelines.studies.load_shifting.inputs import Inputs, ingest
 from pipelines.studies.load_shifting.settings import LoadShiftingScenario
@@ -60,9 +61,9 @@ def report(
         f"{show_count(len(inputs.homes), 'home')} from {first:%Y-%m-%d} to {last:%Y-%m-%d}, on "
         f"{'your' if scenario.tariff else 'an illustrative'} {inputs.tariff.kind} tariff. "
         f"The signal is from {inputs.signal_from}.",
-        inputs.synthetic,
-        {"start": start, "end": end, "tariff": inputs.tariff.model_dump()},
+        summary={"start": start, "end": end, "tariff": inputs.tariff.model_dump()},
     )
+    add_synthetic(page, inputs.is_synthetic)
     if len(scenario.data.files) > 1 and any("more than once" in note for note in inputs.notes):
         page.warning(
             "The files disagree about some intervals; see the notes. If each file is another "

@@ -47,7 +47,7 @@ class Inputs:
     place: Place
     tariff: Tariff
     notes: list[str]
-    synthetic: bool
+    is_synthetic: dict[str, bool]
     prices: History | None = None
     homes: list[MeteredHome] = field(default_factory=list)
     submetered: list[Submetered] = field(default_factory=list)
@@ -67,7 +67,7 @@ def ingest(scenario: LoadShiftingScenario) -> Inputs:
     tariff = scenario.tariff or (ON_SPOT if "price" in dataset else BY_TIME)
     if scenario.tariff is None:
         notes.append(f"the {tariff.kind} tariff is illustrative; give your own as tariff")
-    inputs = Inputs(_place(scenario, dataset), tariff, notes, dataset.synthetic)
+    inputs = Inputs(_place(scenario, dataset), tariff, notes, {})
     clock = inputs.place.timezone or "market time, UTC+10"
     notes.append(f"times of day are in {clock}; set timezone if the homes keep another clock")
     if isinstance(tariff, Wholesale):
@@ -75,6 +75,7 @@ def ingest(scenario: LoadShiftingScenario) -> Inputs:
             raise InputError("a wholesale tariff needs spot prices; add their files to the data")
         step = max(STEP, dataset.step("price"))
         inputs.prices = history_of(dataset, "price", step, place=inputs.place)
+    inputs.is_synthetic["the spot price"] = dataset.synthetic and inputs.prices is not None
     _find_homes(scenario, dataset, inputs)
     is_given = scenario.signal.file is not None or "signal" in dataset
     _keep_period(scenario, inputs, is_forecast=inputs.prices is not None and not is_given)
@@ -108,7 +109,7 @@ def _find_homes(scenario: LoadShiftingScenario, dataset: Dataset, inputs: Inputs
     if scenario.cycles:
         table = read_cycles(scenario.cycles, scenario.data.options, notes)
         inputs.homes = listed_homes(table, sites, scenario.kinds_of, step, notes)
-        inputs.synthetic |= bool(table["synthetic"].any())
+        inputs.is_synthetic["the cycles"] = bool(table["synthetic"].any())
         appliances = set(table["appliance"])
     elif sites:
         inputs.submetered = detect_homes(sites, scenario.kinds_of, scenario.detection, step, notes)
@@ -118,8 +119,7 @@ def _find_homes(scenario: LoadShiftingScenario, dataset: Dataset, inputs: Inputs
         days = (times[-1].ceil("D") - times[0].floor("D")).days
         count, seed, zone = scenario.synthetic_homes, scenario.data.seed, inputs.place.timezone
         inputs.homes = sample_homes(count, days, seed, times[0].floor("D"), zone)
-        inputs.synthetic = True
-        notes.append("the homes and their habits are synthetic")
+        inputs.is_synthetic["the homes and their habits"] = True
     names = [home.name for home in inputs.homes]
     if unknown := [name for name in scenario.homes if name not in names]:
         raise InputError(f"homes: there is no {show_names(unknown)}; there is {show_names(names)}")

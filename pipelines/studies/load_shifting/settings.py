@@ -10,8 +10,9 @@ from dispatch.shifting.cycles import Detection, Kind
 from dispatch.shifting.signals import STEP
 from dispatch.tariffs import Tariff
 from forecasting.catalog import make_forecaster
+from pipelines.periods import PeriodScenario
 from pipelines.sources import Source
-from pipelines.study import FilePath, Instant, Scenario, Section, Span
+from pipelines.study import FilePath, Section, Span
 
 
 class SignalSource(Section):
@@ -42,7 +43,7 @@ class OwnSettings(Section):
     constraints: ShiftConstraints = ShiftConstraints()
 
 
-class LoadShiftingScenario(Scenario):
+class LoadShiftingScenario(PeriodScenario):
     """With no `tariff`, an illustrative one: wholesale if the data has prices, else time-of-use."""
 
     kind: Literal["load-shifting"] = "load-shifting"
@@ -53,8 +54,6 @@ class LoadShiftingScenario(Scenario):
     step: Span | None = None
     timezone: str | None = None
     holidays: str | None = None
-    start: Instant | None = None
-    end: Instant | None = None
     appliances: dict[str, Kind] = Field(default_factory=dict)
     detection: Detection = Detection()
     signal: SignalSource = SignalSource()
