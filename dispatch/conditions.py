@@ -15,6 +15,7 @@ from forecasting.place import Place
 
 SERIES: dict[str, Kind] = {"price": "price", "load_kw": "load", "pv_kw": "pv", "heat_kw": "load"}
 _SHORT_GAP = pd.Timedelta(hours=1)
+_MOST_STANDBY_KW = 0.1
 
 
 class Conditions:
@@ -108,6 +109,8 @@ class Conditions:
         return str((self.index[0] + position * self.step).isoformat())
 
     def _history(self, name: str, series: pd.Series) -> History:
+        if not isinstance(series, pd.Series):
+            raise InputError(f"{name} must be a pandas Series, not {type(series).__name__}")
         return History(series.rename(name), SERIES[name], place=self.place)
 
     def _on_index(self, series: pd.Series) -> Floats:
@@ -119,6 +122,11 @@ class Conditions:
     def _keep_signs(self) -> None:
         """A negative load is generation, and an inverter's standby draw is load."""
         load, pv = self.values["load_kw"], self.values["pv_kw"]
+        if -pv.min() > max(_MOST_STANDBY_KW, 10 * pv.max()):
+            raise InputError(
+                f"the PV runs from {pv.min():zg} to {pv.max():zg} kW, but generation and exports "
+                "must be positive; reverse the sign"
+            )
         self.values["load_kw"] = np.maximum(load, 0) + np.maximum(-pv, 0)
         self.values["pv_kw"] = np.maximum(pv, 0) + np.maximum(-load, 0)
         if (negative := self.values["heat_kw"] < 0).any():

@@ -42,6 +42,15 @@ def format_duration(duration: timedelta) -> str:
     return f"{seconds // _UNIT_SECONDS[unit]}{unit}"
 
 
+def format_amount(duration: timedelta) -> str:
+    """How much data there is, for a message: `none`, `95min`, `24.9h`, `4.1d`; never rounded up."""
+    seconds = round(duration.total_seconds())
+    for unit in ("d", "h"):
+        if seconds > 2 * _UNIT_SECONDS[unit]:
+            return f"{10 * seconds // _UNIT_SECONDS[unit] / 10:g}{unit}"
+    return format_duration(duration) if seconds > 0 else "none"
+
+
 def parse_time(time: Time) -> pd.Timestamp:
     """An instant in market time. Text is ISO 8601; without an offset it is market time."""
     try:

@@ -26,6 +26,7 @@ _MODELS: dict[str, Callable[[RipprSettings], PointModel]] = {
     "persistence": lambda _: Persistence(),
 }
 MODEL_NAMES = ("default", *_MODELS)
+TUNABLE_NAMES = ("default", "rippr", "rippr-paper", "elm")
 
 
 def make_forecaster(

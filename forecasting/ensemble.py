@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from feeders.clock import Duration, count_steps, format_duration, parse_duration
+from feeders.clock import Duration, count_steps, format_amount, format_duration, parse_duration
 from feeders.errors import InputError
 from feeders.track import Floats
 from forecasting.calibration import Calibration
@@ -53,6 +53,8 @@ class Ensemble:
     def fit(self, history: History | Sequence[History], horizon: Duration) -> Self:
         """Learn from one history, or from many with different names, such as a street's homes."""
         histories = [history] if isinstance(history, History) else list(history)
+        if not all(isinstance(one, History) for one in histories):
+            raise InputError('a model needs a History; make one with History(series, "price")')
         layout = Layout.shared_by(histories, horizon)
         pasts = [self._training_past(one, layout) for one in histories]
         origins = {one.name: one.origin.value for one in histories}
@@ -96,7 +98,7 @@ class Ensemble:
                 f"too little history: the {self.name} model needs {format_duration(needed)} of "
                 f"{history.name} before {history.origin.isoformat()} to forecast "
                 f"{format_duration(parse_duration(horizon))} ahead, and there is "
-                f"{format_duration(held) if held else 'none'}"
+                f"{format_amount(held)}"
             )
 
     def _fit_models(self, pasts: Sequence[Past]) -> None:

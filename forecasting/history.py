@@ -137,6 +137,8 @@ def history_of(
     Price comes with demand, any target with AEMO's own forecasts of it, and the calendar is that
     of the dataset's region. The origin is the end of the target's last value.
     """
+    if isinstance(dataset, pd.Series | pd.DataFrame):
+        raise InputError("history_of takes what feeders.read gives; for a series, use History")
     series = dataset.series(target, step)
     series = series.loc[series.first_valid_index() : series.last_valid_index()]
     step = dataset.step(target) if step is None else step

@@ -203,3 +203,10 @@ def test_misuse_is_explained(prices, sample):
         model.fit([prices, prices], "1h")
     with pytest.raises(InputError, match="for a step of 1h, but price has a step of 30min"):
         model.fit(prices, "1h").predict(history_of(sample, "price"))
+
+
+def test_a_bare_series_is_pointed_to_history(prices):
+    with pytest.raises(InputError, match="needs a History"):
+        make_forecaster("profile").fit(prices.target, "1h")
+    with pytest.raises(InputError, match="use History"):
+        history_of(prices.target, "price")
