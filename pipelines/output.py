@@ -15,6 +15,7 @@ from feeders.clock import MARKET_TZ
 from feeders.errors import InputError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NOT_CSV = (".xlsx", ".xls", ".parquet", ".json", ".html", ".zip", ".gz", ".bz2", ".xz")
 
 
 def check_folder(folder: Path) -> None:
@@ -30,6 +31,13 @@ def check_file(path: Path | None) -> None:
             raise InputError(f"cannot write {path}: it is a folder; name a file")
         if not path.exists():
             check_folder(path.parent)
+
+
+def check_csv(path: Path | None) -> None:
+    """As `check_file`, and refuse a name that promises another format."""
+    check_file(path)
+    if path is not None and path.suffix.lower() in _NOT_CSV:
+        raise InputError(f"cannot write {path}: the output is plain CSV; name a .csv file")
 
 
 def _nearest(path: Path) -> Path:

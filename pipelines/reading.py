@@ -67,7 +67,7 @@ _FILES = inspect.Parameter(
     "files",
     inspect.Parameter.KEYWORD_ONLY,
     annotation=Annotated[
-        list[Path], typer.Argument(metavar="FILES...", help=FILES_HELP, show_default=False)
+        list[Path], typer.Argument(metavar="FILES", help=FILES_HELP, show_default=False)
     ],
 )
 
@@ -77,6 +77,7 @@ def with_read_options(command: Command) -> Command:
 
     def run(**arguments: Any) -> None:
         options = _take_options(arguments)
+        _keep_inputs(arguments.get("files") or [], arguments)
         command(options=options, **arguments)
 
     return _replacing(command, "options", [], run)
@@ -92,6 +93,7 @@ def reads_files(command: Command) -> Command:
     def run(files: list[Path], **arguments: Any) -> None:
         from feeders.reading import read
 
+        _keep_inputs(files, arguments)
         dataset = read(files, _take_options(arguments))
         command(dataset=dataset, **arguments)
         show_notes(dataset.notes)
@@ -105,6 +107,14 @@ def show_notes(notes: Iterable[str]) -> None:
 
     for note in notes:
         notice(f"note: {note}")
+
+
+def _keep_inputs(files: list[Path], arguments: dict[str, Any]) -> None:
+    """Refuse to write a result over a file that the command reads."""
+    for name in ("out", "save_model"):
+        path = arguments.get(name)
+        if path and path.is_file() and any(one.is_file() and path.samefile(one) for one in files):
+            raise InputError(f"cannot write {path}: it is one of the input files; name another")
 
 
 def _replacing(

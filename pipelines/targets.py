@@ -43,7 +43,7 @@ class Target:
 
 
 def _read_target(
-    files: Annotated[list[Path], typer.Argument(metavar="FILES...", help=FILES_HELP)],
+    files: Annotated[list[Path], typer.Argument(metavar="FILES", help=FILES_HELP)],
     options: "ReadOptions",
     name: Annotated[
         str,

@@ -1,10 +1,13 @@
 """The file that holds RIPPR's tuned settings."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
+import pandas as pd
 import yaml
 
 from feeders.errors import InputError
+from forecasting.catalog import TUNABLE_NAMES
 from forecasting.rippr.settings import RipprSettings
 from pipelines.scenarios import read_yaml, validated
 
@@ -23,3 +26,15 @@ def load_settings(path: Path | None) -> RipprSettings:
     if not file.is_file():
         raise InputError(f"{file}: no such settings file; `gridcast tune` writes one")
     return validated(RipprSettings, read_yaml(file), file)
+
+
+def settings_warnings(path: Path | None, models: Iterable[str], start: pd.Timestamp) -> list[str]:
+    """What to say of tuned settings that none of `models` uses, or that saw data after `start`."""
+    if path is None:
+        return []
+    if set(models).isdisjoint(TUNABLE_NAMES):
+        return [
+            f"RIPPR's settings are not used: they are for the models {', '.join(TUNABLE_NAMES)}"
+        ]
+    warning = load_settings(path).look_ahead_warning(start)
+    return [warning] if warning else []

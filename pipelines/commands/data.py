@@ -30,24 +30,26 @@ def export(
     out: Annotated[Path | None, typer.Option(help="CSV file; without it, standard output.")] = None,
 ) -> None:
     """Write one series as it was read: time,value."""
-    from pipelines.output import write_csv
+    from pipelines.output import check_csv, write_csv
 
+    check_csv(out)
     write_csv(dataset.series(target, step).rename("value").reset_index(), out)
 
 
 @app.command()
 @with_read_options
 def inspect(
-    files: Annotated[list[Path], typer.Argument(metavar="FILES...", help=FILES_HELP)],
+    files: Annotated[list[Path], typer.Argument(metavar="FILES", help=FILES_HELP)],
     options: "ReadOptions",
     out: Annotated[Path | None, typer.Option(help="Write the table as CSV instead.")] = None,
 ) -> None:
     """Show what files hold: each series' unit, step, span, gaps and outliers."""
     from feeders.reading import read_regions
     from feeders.summary import summarise
-    from pipelines.output import write_csv
+    from pipelines.output import check_csv, write_csv
     from pipelines.terminal import progress, show_table
 
+    check_csv(out)
     dataset = read_regions(files, options, partial(progress, description="Reading"))
     table = summarise(dataset)
     if out:

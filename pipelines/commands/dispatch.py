@@ -71,10 +71,10 @@ def dispatch(
     from dispatch.policies.catalog import make_policy
     from dispatch.replaying import replay
     from forecasting.history import history_of
-    from pipelines.output import check_file, write_csv
-    from pipelines.terminal import notice, progress
+    from pipelines.output import check_csv, write_csv
+    from pipelines.terminal import progress
 
-    check_file(out)
+    check_csv(out)
     site = _site(
         power_kw=power_kw,
         capacity_kwh=capacity_kwh,
@@ -84,29 +84,28 @@ def dispatch(
     )
     make_policy(policy)
     prices = history_of(dataset, "price", step)
-    conditions, models, warning = Conditions(prices), {}, None
+    conditions, models = Conditions(prices), {}
     first = conditions.index[conditions.span(start, end).start]
     if settings and not model:
         raise InputError("--settings are for a forecaster; name one with --model")
     if model:
         from forecasting.catalog import make_forecaster
         from pipelines.sites import require_history
-        from pipelines.tuned import load_settings
+        from pipelines.tuned import load_settings, settings_warnings
 
         if policy not in _FORECASTING:
             raise InputError(
                 f"{policy} uses no forecaster; --model suits {', '.join(_FORECASTING)}"
             )
-        tuned = load_settings(settings)
         require_history(model, prices, first, horizon)
-        models, warning = {"price": make_forecaster(model, tuned)}, tuned.look_ahead_warning(first)
+        models = {"price": make_forecaster(model, load_settings(settings))}
+        dataset.notes += settings_warnings(settings, [model], first)
     chosen, known = make_policy(policy, models, horizon, refresh), current_price == "known"
     result = replay(site, conditions, chosen, start, end, known, progress=progress)
     bound = replay(site, conditions, make_policy("perfect-foresight"), start, end)
     write_csv(result.schedule[["price", "battery_kw", "energy_kwh"]].reset_index(), out)
     _show_revenue(result, bound, stderr=out is None or str(out) == "-")
-    for note in filter(None, [warning, *result.notes]):
-        notice(f"note: {note}")
+    dataset.notes += result.notes
 
 
 def _site(**battery: float) -> "Site":

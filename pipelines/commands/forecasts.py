@@ -53,9 +53,10 @@ def forecast(
     from feeders.clock import count_steps
     from forecasting.backtesting import price_risks
     from forecasting.saving import save_forecaster
-    from pipelines.output import check_file, write_csv
+    from pipelines.output import check_csv, check_file, write_csv
+    from pipelines.tuned import settings_warnings
 
-    check_file(out)
+    check_csv(out)
     check_file(save_model)
     for history in target.histories:
         history.require_known_ahead(horizon)
@@ -71,6 +72,8 @@ def forecast(
         frame = made.to_frame().assign(**price_risks(made, history, spike_per_mwh))
         frame = frame.head(count_steps(horizon, history.step, "the horizon"))
         frames.append(frame.assign(series=history.name) if len(target.histories) > 1 else frame)
+    origin = target.histories[0].origin
+    target.dataset.notes += settings_warnings(settings, [model or "default"], origin)
     if save_model:
         save_forecaster(forecaster, save_model)
     write_csv(target.labelled(pd.concat(frames)), out)
@@ -102,12 +105,12 @@ def backtest(
     from feeders.clock import parse_time
     from forecasting import backtesting
     from forecasting.metrics import leaderboard
-    from pipelines.output import check_file, check_folder, staged, write_csv
+    from pipelines.output import check_csv, check_folder, staged, write_csv
     from pipelines.reports.forecasts import SCORE_FORMATS, backtest_report
     from pipelines.terminal import progress, show_table
-    from pipelines.tuned import load_settings
+    from pipelines.tuned import settings_warnings
 
-    check_file(out)
+    check_csv(out)
     check_folder(report or Path())
     models = {name: _made(name, settings) for name in [model, *(compare or [])]}
     tables = {
@@ -126,8 +129,7 @@ def backtest(
     }
     if tables[model]["actual"].isna().all():
         raise InputError(f"the data has no values from {start} to {end}, so nothing can be scored")
-    if warning := load_settings(settings).look_ahead_warning(parse_time(start)):
-        target.dataset.notes.append(warning)
+    target.dataset.notes += settings_warnings(settings, models, parse_time(start))
     if report:
         with staged(report) as draft:
             backtest_report(tables, target).write(draft)
@@ -215,10 +217,10 @@ def perturb(
     """Generate forecasts with a chosen error from the true future, for sensitivity studies."""
     from feeders.clock import parse_duration
     from forecasting import backtesting, errors
-    from pipelines.output import check_file, write_csv
+    from pipelines.output import check_csv, write_csv
     from pipelines.terminal import progress
 
-    check_file(out)
+    check_csv(out)
     if [nrmse, mre, q].count(None) != 2:
         raise InputError("give one of --nrmse, --mre and --q")
     truth = target.history

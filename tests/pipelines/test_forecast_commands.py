@@ -150,3 +150,36 @@ def test_a_backtest_inside_a_gap_is_refused(gridcast, table, file):
     table.drop(table["2025-01-10":"2025-01-13"].index).to_csv(file)
     outcome = gridcast("backtest", file, "--target", "price", "--model", "persistence", *PERIOD)
     assert (outcome.status, "nothing can be scored" in outcome.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["export", "--target", "load", "--out"],
+        ["inspect", "--out"],
+        ["forecast", "--target", "load", "--out"],
+        ["forecast", "--target", "load", "--save-model"],
+        ["dispatch", "--power-kw", 1, "--capacity-kwh", 1, "--out"],
+    ],
+    ids=lambda command: command[0] + command[-1],
+)
+def test_no_command_writes_over_its_input(gridcast, file, command):
+    before = file.read_bytes()
+    outcome = gridcast(*command, file, file)
+    assert (outcome.status, file.read_bytes()) == (2, before)
+    assert "one of the input files" in outcome.err
+
+
+def test_csv_is_not_written_under_a_workbooks_name(gridcast, file, tmp_path):
+    outcome = gridcast("export", file, "--target", "load", "--out", tmp_path / "load.xlsx")
+    assert (outcome.status, list(tmp_path.iterdir())) == (2, [file])
+
+
+@pytest.mark.parametrize("model, warning", [("profile", "not used"), ("elm", "2026-01-01")])
+def test_forecast_warns_of_unused_or_later_settings(gridcast, file, tmp_path, model, warning):
+    (tmp_path / "settings.yaml").write_text("tuned_until: 2026-01-01T00:00:00+10:00")
+    outcome = gridcast(
+        "forecast", file, "--target", "load", "--model", model, "--settings", tmp_path
+    )
+    assert outcome.status == 0
+    assert warning in outcome.err
