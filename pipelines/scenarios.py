@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from feeders.errors import InputError
 from pipelines import studies
+from pipelines.findings import explained
 from pipelines.study import Scenario, Study
 
 LARGEST_FILE_BYTES = 2**20
@@ -50,19 +51,24 @@ def study_of(kind: object) -> Study[Any]:
     return study
 
 
+def model_of(name: str | Path, changes: Mapping[str, Any] | None = None) -> type[Scenario]:
+    """The model that checks a scenario, which its `kind` chooses."""
+    path = find_scenario(name)
+    kind = changed(read_yaml(path), changes or {}).get("kind")
+    try:
+        return study_of(kind).scenario
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
 def load_scenario(name: str | Path, changes: Mapping[str, Any] | None = None) -> Scenario:
     """Read and check a scenario. `changes` replaces settings, named as in `battery.power_kw`."""
     path = find_scenario(name)
     settings = changed(read_yaml(path), changes or {})
     settings = {key: value for key, value in settings.items() if key not in _COMMAND_SECTIONS}
-    try:
-        study = study_of(settings.get("kind"))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     # A bundled scenario has no folder of the user's, so its paths start where the user is.
     folder = Path.cwd() if path.parent == DATA / "scenarios" else path.resolve().parent
-    scenario: Scenario = validated(study.scenario, settings, str(name), folder)
-    return scenario
+    return validated(model_of(name, changes), settings, str(name), folder)
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
@@ -71,7 +77,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     for assignment in assignments:
         key, equals, value = assignment.partition("=")
         if not (key and equals):
-            raise InputError(f"--set {assignment}: write it as battery.power_kw=10")
+            raise InputError(f"--set {assignment}: write it as KEY=VALUE, such as step=30min")
         changes[key.strip()] = _parsed(value.encode(), f"--set {key}")
     return changes
 
@@ -80,11 +86,17 @@ def changed(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str
     """A copy of nested settings, with those that `changes` names by dotted key replaced."""
     result = dict(settings)
     for dotted, value in changes.items():
-        key, _, rest = dotted.partition(".")
-        inner = result.get(key) or {}
-        if rest and not isinstance(inner, Mapping):
-            raise InputError(f"cannot set {dotted}: {key} has no settings inside it")
-        result[key] = changed(inner, {rest: value}) if rest else value
+        *parents, last = dotted.split(".")
+        section = result
+        for key in parents:
+            inner = section.get(key) or {}
+            if isinstance(inner, list):
+                raise InputError(f"cannot set {dotted}: {key} is a list; set all of it, as [a, b]")
+            if not isinstance(inner, Mapping):
+                raise InputError(f"cannot set {dotted}: {key} has no settings inside it")
+            section[key] = dict(inner)
+            section = section[key]
+        section[last] = value
     return result
 
 
@@ -100,19 +112,7 @@ def validated(
             settings, context={"folder": folder or Path(where).resolve().parent}
         )
     except ValidationError as error:
-        raise InputError(f"{where}: {explained(error)}") from None
-
-
-def explained(error: ValidationError) -> str:
-    """Pydantic's findings on one line, each after the key that it concerns."""
-    findings = []
-    for finding in error.errors():
-        cause = finding["msg"].removeprefix("Value error, ")
-        if finding["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
-            cause = "unknown key"
-        key = ".".join(map(str, finding["loc"]))
-        findings.append(f"{key}: {cause}" if key else cause)
-    return "; ".join(findings)
+        raise InputError(f"{where}: {explained(error, model, settings)}") from None
 
 
 def read_yaml(path: Path) -> dict[str, Any]:

@@ -60,6 +60,8 @@ class Household(Section):
             names["pv_kw"] = self.pv or pv
         if self.heat:
             names["heat_kw"] = self.heat
+        if with_price:
+            _require_prices(dataset)
         step = step or max(map(dataset.step, [*names.values(), *["price"] * with_price]))
         region = Place.of_region(dataset.region)
         place = Place(self.timezone or region.timezone, region.holidays)
@@ -117,6 +119,15 @@ def hot_water_kw(index: pd.DatetimeIndex, kwh_per_day: float) -> pd.Series:
     since_h, length_h = (wall_h % 24)[:, None] - opens_h, 0.75
     drawn = ((since_h + step_h).clip(0, length_h) - since_h.clip(0, length_h)) / length_h
     return pd.Series((drawn * energy_kwh).sum(axis=1) * kwh_per_day / step_h, index)
+
+
+def _require_prices(dataset: Dataset) -> None:
+    try:
+        dataset.step("price")
+    except InputError as error:
+        raise InputError(
+            f"a wholesale tariff needs spot prices, such as AEMO's monthly files; {error}"
+        ) from None
 
 
 def _in_kw(dataset: Dataset, name: str, step: Duration) -> pd.Series:

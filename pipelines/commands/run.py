@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer.core import TyperCommand
 
+from feeders.errors import InputError
 from pipelines.reading import with_read_options
 
 if TYPE_CHECKING:
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 _TRAINING_DOWNLOAD = timedelta(days=90)
+_DATA_SUFFIXES = (".csv", ".xlsx", ".parquet", ".zip", ".gz")
+_OPTION_OF = {"start": "--from", "end": "--to", "rippr": "--settings"}
 
 
 class ManyFiles(TyperCommand):
@@ -51,7 +54,7 @@ def run(
     ] = None,
     assignments: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change a setting: battery.power_kw=10."),
+        typer.Option("--set", metavar="KEY=VALUE", help="Change a setting by its dotted key."),
     ] = None,
 ) -> None:
     """Run a scenario as a Prefect flow: ingest, forecast, dispatch and report.
@@ -65,6 +68,7 @@ def run(
 
     given = {"start": start, "end": end, "rippr": settings and str(settings.resolve())}
     changes = {key: value for key, value in given.items() if value}
+    _check_usage(scenario, list(changes))
     changes |= _data_changes(data, options, start, end) | parse_assignments(assignments or [])
     loaded = load_scenario(scenario, changes)
     check_folder(out)
@@ -75,6 +79,21 @@ def run(
 
         report = run_scenario(scenario, str(out), changes)
     print(f"Report: {Path(report).resolve()}")
+
+
+def _check_usage(scenario: str, keys: list[str]) -> None:
+    """Refuse data in the scenario's place, and options that its kind has no key for."""
+    from pipelines.scenarios import bundled_names, model_of
+
+    path = Path(scenario)
+    if scenario not in bundled_names() and (path.is_dir() or path.suffix.lower() in _DATA_SUFFIXES):
+        raise InputError(f"{scenario} is not a scenario; to run on data, write --data {scenario}")
+    for key in keys:
+        if key not in (model := model_of(scenario)).model_fields:
+            hint = (
+                "; set its days instead" if key != "rippr" and "days" in model.model_fields else ""
+            )
+            raise InputError(f"{scenario} takes no {_OPTION_OF[key]}{hint}")
 
 
 def _data_changes(

@@ -12,7 +12,7 @@ from dispatch.policies.catalog import make_policy
 from dispatch.replaying import replay
 from dispatch.results import Result
 from dispatch.site import Site
-from feeders.clock import count_steps, format_duration, parse_time
+from feeders.clock import count_steps, format_amount, format_duration, parse_time
 from feeders.dataset import Dataset
 from feeders.errors import InputError
 from forecasting.backtesting import backtest, origins_between
@@ -23,6 +23,7 @@ from pipelines.reports.builder import Report
 from pipelines.reports.dispatch import add_earnings, add_operation
 from pipelines.reports.forecasts import add_backtests, add_notes
 from pipelines.reports.rippr import add_modes
+from pipelines.sites import require_history
 from pipelines.sources import Source
 from pipelines.study import FilePath, Instant, Scenario, Section, Span, Stage, Study
 from pipelines.terminal import progress
@@ -87,10 +88,14 @@ def ingest(scenario: MarketScenario) -> Inputs:
     needed = max(model.needs(prices.step, plan.horizon) for model in models)
     end = parse_time(scenario.end) if scenario.end else prices.origin
     start = parse_time(scenario.start) if scenario.start else _default_start(prices, end, needed)
-    origins_between([prices], start, end, plan.every, plan.horizon)
-    if end > prices.origin:
-        raise InputError(f"the prices end at {prices.origin.isoformat()}, before {end.isoformat()}")
+    if (last := max(start, end)) > prices.origin:
+        raise InputError(
+            f"the prices end at {prices.origin.isoformat()}, before {last.isoformat()}"
+        )
     for model in models:
+        require_history(model.name, prices, start, plan.horizon)
+    origins_between([prices], start, end, plan.every, plan.horizon)
+    for model in models:  # gaps may leave too little as well
         model.require_history(prices.until(start), plan.horizon)
     return Inputs(dataset, prices, start, end, load_settings(scenario.rippr))
 
@@ -101,7 +106,7 @@ def _default_start(prices: History, end: pd.Timestamp, needed: pd.Timedelta) -> 
         raise InputError(
             f"too little history: the job needs {format_duration(needed + _DAY)} of prices, "
             f"{format_duration(needed)} to learn from and a day to test on, and there is "
-            f"{format_duration(held) if held > pd.Timedelta(0) else 'none'}"
+            f"{format_amount(held)}"
         )
     training = max(needed, min(_TRAINING, (held * 2 / 3).floor("D")))
     return max(prices.start + training, end - _LONGEST_TEST)
@@ -166,7 +171,8 @@ def report(
     add_modes(page, prices.until(inputs.end), inputs.settings)
     page.section(
         "Battery",
-        f"{battery.power_kw:,g} kW and {battery.capacity_kwh:,g} kWh, trading on the spot price.",
+        f"{battery.power_kw:,.10g} kW and {battery.capacity_kwh:,.10g} kWh, "
+        "trading on the spot price.",
     )
     bound = results["perfect-foresight"]
     policies = {name: result for name, result in results.items() if result is not bound}

@@ -87,6 +87,9 @@ def test_without_data_the_job_is_labelled_synthetic(tmp_path, open_report):
         (aemo_text(9), ["--set", "battery.colour=red"], "battery.colour: unknown key"),
         (aemo_text(9), ["--set", "dispatch.policies=[luck]"], "no policy 'luck'"),
         (aemo_text(9), ["--from", "2019-01-02"], "too little history"),
+        (aemo_text(9), ["--from", "2019-01-01"], "start at 2019-01-05"),
+        (aemo_text(9), ["--from", "2020-01-01"], "the prices end at 2019-01-10"),
+        (aemo_text(5).rsplit("NSW1", 1)[0], [], "there is 4.9d"),
         (aemo_text(9), ["--to", "2019-03-01"], "2019-01-10"),
     ],
     ids=lambda value: "file" if "\n" in str(value) else str(value),
@@ -99,3 +102,16 @@ def test_bad_input_gets_one_message_and_no_output(gridcast, tmp_path, text, argu
     assert (outcome.status, outcome.out, outcome.err.count("\n")) == (2, "", 1)
     assert cause in outcome.err
     assert [path.name for path in tmp_path.iterdir()] == ["prices.csv"]
+
+
+@pytest.mark.parametrize(
+    "arguments, advice",
+    [
+        (["prices.csv"], "write --data prices.csv"),
+        (["energy-hub", "--from", "2025-02-01"], "takes no --from; set its days"),
+    ],
+)
+def test_a_misplaced_argument_is_told_where_it_goes(gridcast, arguments, advice):
+    outcome = gridcast("run", *arguments)
+    assert outcome.status == 2
+    assert advice in outcome.err

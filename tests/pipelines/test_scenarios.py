@@ -52,3 +52,28 @@ def test_assignments_reach_nested_settings():
 def test_a_bad_file_is_named_with_its_fault(load, text, cause):
     with pytest.raises(InputError, match=f"mine.yaml.*{cause}"):
         load(text)
+
+
+@pytest.mark.parametrize(
+    "assignment, message",
+    [
+        ("site.batery.power_kw=1", "site.batery: unknown key (did you mean battery?)"),
+        (
+            "site.tariff.network_kwh=1",
+            "site.tariff.network_kwh: unknown key (did you mean network_per_kwh?)",
+        ),
+        ("site.colour=red", "site.colour: unknown key"),
+        ("site.tariff={kind: flat}", "site.tariff.buy_per_kwh: must be given"),
+        ("site.battery.power_kw=5kW", "site.battery.power_kw: should be a number, without a unit"),
+        ("control.policies=default", "control.policies: should be a list, as in [a, b]"),
+        ("control.policies=[1]", "control.policies.0: should be a valid string"),
+        (
+            "errors.levels.0=1",
+            "cannot set errors.levels.0: levels is a list; set all of it, as [a, b]",
+        ),
+    ],
+)
+def test_a_slip_is_named_by_the_key_that_the_user_wrote(assignment, message):
+    with pytest.raises(InputError) as refusal:
+        load_scenario("home", parse_assignments([assignment]))
+    assert str(refusal.value).removeprefix("home: ") == message
