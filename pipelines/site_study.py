@@ -27,11 +27,12 @@ from pipelines.reports import charts
 from pipelines.reports.builder import Report
 from pipelines.reports.dispatch import add_appliances, add_bills, add_earnings, add_operation
 from pipelines.reports.forecasts import add_notes
+from pipelines.reports.formats import dollars
 from pipelines.sites import Control, require_history
 from pipelines.sources import Source
 from pipelines.study import FilePath, Instant, Scenario, Section, Span, Stage
 from pipelines.terminal import progress
-from pipelines.tuned import load_settings
+from pipelines.tuned import load_settings, settings_warnings
 
 BOUND, BASELINE = "perfect-foresight", "no-battery"
 _DAY = pd.Timedelta(days=1)
@@ -154,21 +155,24 @@ def report(
     scenario: SiteScenario, inputs: Inputs, results: dict[str, Result], errors: pd.DataFrame
 ) -> Report:
     dataset, step = inputs.dataset, inputs.conditions.step
+    credit = " Prices: AEMO." if dataset.region and "price" in inputs.conditions.histories else ""
     page = Report(
         scenario.title or scenario.heading(dataset),
         f"Tested from {inputs.start:%Y-%m-%d} to {inputs.end:%Y-%m-%d}, on a step of "
-        f"{format_duration(step)}.",
+        f"{format_duration(step)}.{_equipment(scenario.site)}{credit}",
         dataset.synthetic,
         {"region": dataset.region, "start": inputs.start, "end": inputs.end, "step": step},
     )
-    for caveat in filter(
-        None, [inputs.settings.look_ahead_warning(inputs.start), *scenario.caveats]
-    ):
+    warnings = settings_warnings(scenario.rippr, scenario.control.models.values(), inputs.start)
+    for caveat in [*warnings, *scenario.caveats]:
         page.warning(caveat)
     chosen = {name: results[name] for name in scenario.control.policies}
     has_bill = results[BASELINE].schedule["cost"].any()
     habits = ", and its appliances at their usual times" if scenario.site.appliances else ""
-    basis = f"Savings are on the same site with no battery{habits}."
+    basis = (
+        f"Savings are measured against the same site with no battery{habits}, which costs "
+        f"{dollars(results[BASELINE].cost)}. A cost is the bill plus wear."
+    )
     page.section("Money", basis if has_bill else "")
     add_earnings(page, chosen, results[BOUND], results[BASELINE] if has_bill else None)
     if has_bill:
@@ -190,6 +194,12 @@ def run(scenario: SiteScenario, stage: Stage) -> Report:
     return stage(report, scenario, inputs, results, stage(price_errors, scenario, inputs))
 
 
+def _equipment(site: Site) -> str:
+    if site.battery is None:
+        return ""
+    return f" Battery: {site.battery.power_kw:,.10g} kW, {site.battery.capacity_kwh:,.10g} kWh."
+
+
 def _replay(scenario: SiteScenario, inputs: Inputs, policy: Policy, start: pd.Timestamp) -> Result:
     known = scenario.control.current_price == "known"
     bar = partial(progress, description=policy.name)
@@ -209,7 +219,8 @@ def _add_errors(page: Report, errors: pd.DataFrame, sweep: ErrorSweep) -> None:
         "What forecast error costs",
         f"Receding-horizon control over at most the last {format_duration(sweep.last)} of the "
         f"test, on the {sweep.generator} error generator. It sees the future and spoils it on "
-        "purpose, so these are not results of a real forecaster.",
+        "purpose, so these are not results of a real forecaster. One with the same mean error "
+        "can cost far more, since it also misses spikes that are minutes away.",
     )
     measures = [column for column in errors if column.endswith("_error")]
     largest = errors[measures].iloc[-1].idxmax()
@@ -224,5 +235,9 @@ def _add_errors(page: Report, errors: pd.DataFrame, sweep: ErrorSweep) -> None:
         ),
         "Without any error some cost remains: the horizon is finite, and its far steps are long.",
     )
-    page.table("errors", "Cost by error level ($)", errors, formats=dict.fromkeys(measures, ".1%"))
+    formats = dict.fromkeys(measures, ".1%") | {"level": ".2f"}
+    formats |= dict.fromkeys(["cost", "above_bound"], "z,.2f")
+    caption = "A negative cost is revenue. The bound is perfect foresight's cost."
+    page.table("errors", "Cost by error level ($)", errors, caption, formats)
+    page.attach("errors", errors.assign(sees_future=True))
     page.summary["forecast_errors"] = {"sees_future": True, "levels": errors.to_dict("records")}

@@ -10,7 +10,7 @@ import pandas as pd
 from pipelines.batches.planning import Plan
 from pipelines.reports import charts
 from pipelines.reports.builder import Report
-from pipelines.reports.formats import formatted
+from pipelines.reports.formats import dollars, formatted, heading
 
 _MOST_FIGURES = 6
 _MOST_CHARTS = 2
@@ -50,20 +50,30 @@ def short(name: str) -> str:
     return name.removeprefix("policies.").replace(".", " ").replace("_", " ")
 
 
+def _in_words(name: str) -> str:
+    return heading(short(name))
+
+
+def _is_money(name: str) -> bool:
+    return name.startswith("policies.") and name.endswith((".cost", ".saving", ".revenue"))
+
+
 def batch_report(plan: Plan, records: Records, table: pd.DataFrame) -> Report:
     labels, figures = shown_columns(plan, table)
     good, failed = table[table["status"] == "ok"], table[table["status"] != "ok"]
     report = Report(
         f"Batch: {plan.jobs[0].settings.get('title') or plan.name}",
-        f"One job for each {' and '.join(map(short, labels))}. results.csv has every figure.",
+        f"One job for each {' and '.join(map(_in_words, labels))}. results.csv has every figure.",
         any(record.get("synthetic") for record in records),
         {"kind": "batch", "jobs": len(table), "failed": len(failed)},
     )
     report.attach("results", table)
     report.headline("Jobs finished", f"{len(good):,} of {len(table):,}")
     for name in figures[:3]:
-        low, mean, high = formatted(good[[name]].agg(["min", "mean", "max"]).T)[0]
-        report.headline(f"Mean {short(name)}", mean, f"from {low} to {high}")
+        spread = good[[name]].agg(["min", "mean", "max"])
+        is_money = _is_money(name) and spread[name].notna().all()
+        low, mean, high = map(dollars, spread[name]) if is_money else formatted(spread.T)[0]
+        report.headline(f"Mean {_in_words(name)}", mean, f"from {low} to {high}")
     for pattern in plan.batch.figures:
         if len(good) and not any(fnmatchcase(name, pattern) for name in figures):
             report.warning(f"No figure matches {pattern}; results.csv has their names.")
@@ -85,13 +95,15 @@ def _add_results(report: Report, good: pd.DataFrame, labels: list[str], figures:
         means = good.groupby(label, sort=False)[figures].mean()
         is_mean = len(means) < len(good)
         for name in figures[:_MOST_CHARTS] if len(means) <= _MOST_BARS else ():
+            title = f"{_in_words(name)} by {_in_words(label)}"
+            unit = "$ over the test" if _is_money(name) else ""
             report.figure(
-                f"{short(name).capitalize()} by {short(label)}",
-                charts.bars(means[[name]].rename(index=str), "", short(label)),
+                title[0].upper() + title[1:],
+                charts.bars(means[[name]].rename(index=str), unit, _in_words(label)),
                 "The mean over the jobs with that value." if is_mean else "",
             )
         if is_mean and label != "site":
             shown = means.reset_index().astype({label: str}).rename(columns=short)
-            report.table(f"means_{number}", f"Means by {short(label)}", shown)
+            report.table(f"means_{number}", f"Means by {_in_words(label)}", shown)
     overview = good[[*labels, *figures]].astype(dict.fromkeys(labels, str))
     report.table("overview", "Every job", overview.rename(columns=short))

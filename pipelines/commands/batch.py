@@ -78,7 +78,8 @@ def batch(
 
     table = run_batch(plan, out, as_tasks, force)
     labels, figures = shown_columns(plan, table)
-    shown = table[[*labels, "status", *figures[:3]]].astype(dict.fromkeys(labels, str))
+    names = table[labels].map(str, na_action="ignore")
+    shown = names.join(table[["status", *figures[:3]]])
     show_table(shown.head(_ROWS_SHOWN).rename(columns=short))
     failed = [(job, error) for job, error in zip(plan.jobs, table["error"], strict=True) if error]
     for job, error in failed[:_ROWS_SHOWN]:
@@ -100,7 +101,7 @@ def _axes(sites: str | None, regions: str | None, sweep: list[str] | None) -> di
     for assignment in sweep or []:
         key, _, values = assignment.partition("=")
         if not (key and values):
-            raise InputError(f"--sweep {assignment}: write it as battery.power_kw=5,10")
+            raise InputError(f"--sweep {assignment}: write it as KEY=A,B, such as step=5min,30min")
         changes.setdefault("batch.sweep", {}).update(parse_assignments([f"{key}=[{values}]"]))
     return changes
 

@@ -17,7 +17,7 @@ from plotly.offline import get_plotlyjs
 
 from feeders.clock import format_duration
 from pipelines.output import write_csv
-from pipelines.reports.formats import formatted
+from pipelines.reports.formats import formatted, heading
 
 SUMMARY_VERSION = 1
 MOST_ROWS_SHOWN = 60
@@ -71,7 +71,7 @@ class Report:
                 "type": "table",
                 "title": title,
                 "caption": caption,
-                "columns": [str(column).replace("_", " ") for column in table.columns],
+                "columns": [heading(column) for column in table.columns],
                 "numeric": [pd.api.types.is_numeric_dtype(dtype) for dtype in table.dtypes],
                 "rows": formatted(table.head(MOST_ROWS_SHOWN), formats),
                 "hidden": max(len(table) - MOST_ROWS_SHOWN, 0),
@@ -86,10 +86,10 @@ class Report:
     def write(self, folder: Path) -> Path:
         """Write every file into `folder`, and return the path of the page."""
         folder.mkdir(parents=True, exist_ok=True)
+        labels = {"synthetic": self.synthetic, "sees_future": self.summary.get("sees_future")}
+        marks = {label: True for label, holds in labels.items() if holds}
         for name, table in self._tables.items():
-            write_csv(
-                table.assign(synthetic=True) if self.synthetic else table, folder / f"{name}.csv"
-            )
+            write_csv(table.assign(**marks), folder / f"{name}.csv")
         summary = {"version": SUMMARY_VERSION, "synthetic": self.synthetic, **self.summary}
         (folder / "summary.json").write_text(json.dumps(plain(summary), indent=2) + "\n", "utf-8")
         templates = Environment(loader=PackageLoader(__package__, "."), autoescape=True)

@@ -57,7 +57,8 @@ def add_hub(report: Report, days: Mapping[str, DayResults]) -> None:
         "days",
         "A day's cost ($)",
         pd.DataFrame(figures).T.reset_index(names="day"),
-        "Costs are the bill plus wear, less the energy gained, at the day's last price. "
+        "A cost is the bill plus wear, less the stores' gain in energy valued at the day's last "
+        "price. "
         "Headroom is how much emptier a store is on average than in balance mode: room to "
         "sell as a grid service.",
         {"saving_share": ".1%", "seconds": ".1f"},

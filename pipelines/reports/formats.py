@@ -8,6 +8,10 @@ import pandas as pd
 
 from feeders.clock import format_duration
 
+_SPELLINGS = {
+    word.lower(): word for word in ("kW", "kWh", "MW", "MWh", "PV", "MAE", "RMSE", "MAPE", "CRPS")
+}
+
 
 def formatted(table: pd.DataFrame, formats: Mapping[str, str] | None = None) -> list[list[str]]:
     """The rows of `table` as text; `formats` holds a format specification for any column."""
@@ -16,6 +20,11 @@ def formatted(table: pd.DataFrame, formats: Mapping[str, str] | None = None) -> 
         [_cell(value, spec) for value, spec in zip(row, specs, strict=True)]
         for row in table.itertuples(index=False)
     ]
+
+
+def heading(name: object) -> str:
+    """A column's name in words, with units as they are spelled: `peak_kw` is `peak kW`."""
+    return " ".join(_SPELLINGS.get(word, word) for word in str(name).replace("_", " ").split(" "))
 
 
 def dollars(amount: float) -> str:

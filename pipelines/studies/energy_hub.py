@@ -119,7 +119,11 @@ def ingest(scenario: HubScenario) -> tuple[Dataset, dict[str, Day]]:
         try:
             times = whole.index[whole.span(first, first + 2 * _DAY)]
         except InputError as error:
-            raise InputError(f"days.{name} needs that day and the one before: {error}") from None
+            advice = "; name other days, or take the last with --set 'days={}'"
+            raise InputError(
+                f"days.{name} needs that day and the one before: {error}"
+                f"{advice if scenario.days else ''}"
+            ) from None
         series = {key: one.target.reindex(times) for key, one in whole.histories.items()}
         days[name] = Day(Conditions(**series, place=whole.place))
     return dataset, days
@@ -181,8 +185,14 @@ def report(
         f"{scenario.mesh.controls} controls a store, beside balance mode.",
         dataset.synthetic,
     )
-    if scenario.household.has_synthetic_heat:
+    home = scenario.household
+    if home.has_synthetic_heat:
         page.warning(SYNTHETIC_HEAT)
+    if not dataset.synthetic and (home.load_scale, home.pv_scale) != (1, 1):
+        page.warning(
+            f"The data's load is multiplied by {home.load_scale:g} and its PV by "
+            f"{home.pv_scale:g}, as household.load_scale and pv_scale ask."
+        )
     add_hub(page, days)
     if wash := scenario.laundry:
         story = f"A {wash.energy_kwh:g} kWh wash runs at {wash.actual}"

@@ -59,6 +59,10 @@ def test_the_home_report_shows_savings_bills_and_the_cost_of_error(tmp_path, ope
     page, summary = study("home", tmp_path, changes)
     text = open_report(page)
     assert all(part in text for part in ("Saving by policy", "item by item", "forecast error"))
+    default = summary["policies"]["default"]
+    assert f"no battery, which costs ${default['cost'] + default['saving']:.2f}" in text
+    assert "Battery: 5 kW, 13.5 kWh" in text
+    assert pd.read_csv(tmp_path / "errors.csv")["sees_future"].all()
     exact, rough = summary["forecast_errors"]["levels"]
     assert exact["cost"] < rough["cost"]
     assert 0 < summary["policies"]["default"]["share_of_perfect_foresight"] < 1
@@ -83,3 +87,19 @@ def test_the_hub_report_has_the_saving_the_headroom_and_the_laundry(tmp_path, op
 def test_a_heat_demand_without_a_heat_pump_is_refused(tmp_path):
     with pytest.raises(InputError, match="no heat_pump"):
         study("home", tmp_path, {"household.synthetic_heat_kwh_per_day": 5})
+
+
+def test_a_home_without_prices_is_told_why_it_needs_them(gridcast, tmp_path):
+    synthetic_sample(3, step="30min").frame(["load", "pv"]).to_csv(tmp_path / "meter.csv")
+    outcome = gridcast("run", "home", "--data", tmp_path / "meter.csv")
+    assert "a wholesale tariff needs spot prices" in outcome.err
+
+
+def test_the_hub_says_when_it_scales_a_users_data(tmp_path):
+    synthetic_sample(3, step="30min").frame(["load", "pv"]).to_csv(tmp_path / "home.csv")
+    changes = {"data.files": [tmp_path / "home.csv"], "step": "30min", "laundry": None}
+    changes |= {"mesh": {"charges": 8, "controls": 8}, "starting_socs": [0.5]}
+    with pytest.raises(InputError, match="take the last with --set"):
+        study("energy-hub", tmp_path, changes)
+    _, summary = study("energy-hub", tmp_path, changes | {"days": {}})
+    assert "load is multiplied by 0.4" in summary["warnings"][-1]

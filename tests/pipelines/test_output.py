@@ -48,3 +48,10 @@ def test_users_text_stays_text_in_tables_and_charts(tmp_path, open_report):
     report.figure("Chart", charts.lines(table, "kW"))
     report.table("table", "Table", table)
     assert open_report(report.write(tmp_path)).count(name) == 2
+
+
+def test_tables_spell_their_units_and_say_when_they_saw_the_future(tmp_path):
+    report = Report("Title", summary={"sees_future": True})
+    report.table("peaks", "Peaks", pd.DataFrame({"peak_kw": [1.0]}))
+    assert ">peak kW<" in report.write(tmp_path).read_text()
+    assert (tmp_path / "peaks.csv").read_text() == "peak_kw,sees_future\n1,True\n"

@@ -48,6 +48,7 @@ def test_a_bad_site_stops_no_other_and_the_file_is_read_once(
     pd.testing.assert_series_equal(saved[SAVING], table[SAVING])
     page = open_report(tmp_path / "out" / "report.html")
     assert "10 of 12" in page and "outside the data" in page
+    assert f"${table[SAVING].mean():.2f}" in page and "capacity kWh" in page
 
 
 def test_a_rerun_skips_only_what_has_the_same_settings_and_data(street, tmp_path):
