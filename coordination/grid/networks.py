@@ -111,10 +111,9 @@ def _converted(net: Any, name: str) -> Grid:
 
     notes = _keep_wires_and_loads(net, name)
     labels = _labels(net.bus, "")
-    types = {"bus": int, "vm_pu": float}  # a table that was saved empty has none
-    sources = pd.concat(
-        table.loc[table.in_service, list(types)].astype(types) for table in (net.ext_grid, net.gen)
-    )
+    types = {"bus": int, "vm_pu": float}  # a table that was saved empty has none, nor has its index
+    live = [each.loc[each.in_service, list(types)] for each in (net.ext_grid, net.gen)]
+    sources = pd.concat([each.astype(types) for each in live], ignore_index=True)
     only_market_bus(name, list(labels[sources.bus.unique()]))
     if cut_off := sorted(unsupplied_buses(net)):
         raise islanded(name, labels[cut_off])

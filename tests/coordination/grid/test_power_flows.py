@@ -132,7 +132,8 @@ def test_no_two_buses_are_drawn_on_one_spot():
     assert len(set(zip(*tree_layout(grid), strict=True))) == len(grid.buses)
 
 
-@pytest.mark.filterwarnings("error::FutureWarning:coordination")
-def test_a_saved_network_without_generators_reads_without_a_warning(pp, net, tmp_path):
+def test_a_saved_network_without_generators_reads_without_a_warning(pp, net, tmp_path, recwarn):
+    net.gen = net.gen.iloc[:0]
     pp.to_json(net, str(tmp_path / "net.json"))
-    assert len(read_grid(tmp_path / "net.json").buses) == len(read_grid(net).buses)
+    read_grid(tmp_path / "net.json")
+    assert not [each for each in recwarn if each.filename.endswith("networks.py")]
