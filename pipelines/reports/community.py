@@ -96,7 +96,7 @@ def add_real_time(report: Report, trackings: Mapping[str, Sequence[Tracking]]) -
         report.warning(
             f"Coordinated control leaves the actual flow less smooth than no correction does: "
             f"{squared['coordinated']:,.0f} against {squared['no-correction']:,.0f} kW² h. It "
-            "corrects each step as it comes, and can use up the batteries before the peak."
+            "keeps to the commitment step by step, even where that rests on a wrong forecast."
         )
     report.table(
         "deviations",

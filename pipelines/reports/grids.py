@@ -20,6 +20,7 @@ _LOADING = [[0, "#c9d3dd"], [0.5, "#0b6bcb"], [0.8, "#e0a100"], [1, "#c92a2a"]]
 _VOLTAGE = [[0, "#7456c9"], [0.5, "#f5f6f8"], [1, "#e07b00"]]
 _SHADES = 20
 _MOST_LABELS = 40
+_CHARACTERS_ACROSS = 120
 
 
 def synthetic_inputs(grid: GridSource, homes: Homes) -> dict[str, bool]:
@@ -88,10 +89,11 @@ def _buses(grid: Grid, x: Floats, y: Floats, voltage_pu: Floats | None, span: fl
             bus if np.isnan(pu) else f"{bus}: {pu:.3f} p.u."
             for bus, pu in zip(hovers, voltage_pu, strict=True)
         ]
+    names_fit = few and max(map(len, names)) * len(set(x)) <= _CHARACTERS_ACROSS
     return go.Scatter(
         x=x,
         y=y,
-        mode="markers+text" if few else "markers",
+        mode="markers+text" if names_fit else "markers",
         text=names,
         textposition="top center",
         marker=marker,

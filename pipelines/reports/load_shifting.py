@@ -59,7 +59,10 @@ def add_outcome(report: Report, result: Shifting, hindsight_saving: float | None
     )
     text = "Savings are in dollars, settled on actual prices."
     if hindsight_saving is not None:
-        text += f" With hindsight in place of forecasts, S4 saves {dollars(hindsight_saving)}."
+        text += (
+            f" With hindsight in place of forecasts, S4 saves {dollars(hindsight_saving)}; that is "
+            "no bound, since cycles follow the signal's five levels and not the price."
+        )
     report.section("Scenarios", text)
     if bound["all_homes_peak_kw"] > 1.05 * habit["all_homes_peak_kw"]:
         report.warning(

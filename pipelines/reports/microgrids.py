@@ -127,11 +127,12 @@ def add_lines(report: Report, outcome: Outcome, ac: ACState | None) -> None:
         voltages = f"voltages {low.min():.3f} to {high.max():.3f} p.u."
         report.headline("Highest AC loading", f"{loading.max():.0%}", voltages)
         if (hot := loading > 1 + 1e-6).any():
-            report.warning(
+            text = (
                 f"The AC power flow loads branch {show_names(grid.branches.index[hot])} to up to "
-                f"{loading.max():.1%}. Control knows no losses or reactive power: a lower "
-                "rating_share leaves room for them."
+                f"{loading.max():.1%}. Control knows no losses or reactive power"
             )
+            advice = ": a lower rating_share leaves room for them."
+            report.warning(text + ("." if outcome.overload_kw.any() else advice))
         caption = "Each branch at its highest AC loading, and each bus at its farthest from 1 p.u."
     add_grid(report, "Loading and voltages", grid, loading, voltage_pu, caption)
     add_grid_tables(report, grid, branches, buses)

@@ -21,7 +21,7 @@ from dispatch.parameters import Share
 from dispatch.tariffs import Flat, Tariff
 from feeders.clock import format_duration
 from feeders.errors import InputError
-from feeders.track import show_names
+from feeders.track import show_count, show_names
 from forecasting.catalog import make_forecaster
 from forecasting.history import History
 from pipelines.grids import GridSource, spot_prices
@@ -128,6 +128,11 @@ def ingest(scenario: MicrogridsScenario) -> Inputs:
     homes = scenario.homes
     sizes = homes if isinstance(homes, dict) else homes_at_buses(grid, homes)
     district = District.of(grid, sizes, pool, scenario.pv_share, scenario.data.seed)
+    if len(pool.names) < _SYNTHETIC_PROFILES < district.homes.sum():
+        notes.append(
+            f"{district.homes.sum():,} homes follow only {show_count(len(pool.names), 'profile')}, "
+            "so their forecast errors add up where those of real homes would partly cancel"
+        )
     history = make_forecaster(scenario.plan.model).needs(pd.Timedelta(max(slot, step)), DAY)
     slots = _slots(scenario, district, max(history, DAY))
     slices, branches = slot // control.slice, len(grid.branches)

@@ -70,7 +70,9 @@ def ingest(scenario: PeerMarketScenario) -> Inputs:
     """Read the grid and the homes, and refuse whatever a later stage would."""
     grid = scenario.grid.load()
     loaded = grid.buses.index[grid.buses["load_kw"] > 0]
-    members = scenario.members or tuple(Prosumer(name=f"bus {bus}", bus=bus) for bus in loaded)
+    members = scenario.members or tuple(
+        Prosumer(name=f"bus {bus}" if bus.isdigit() else bus, bus=bus) for bus in loaded
+    )
     check_members(members)
     grid.positions(member.bus for member in members)
     homes, notes = load_homes(scenario.data, scenario.step, len(members), scenario.timezone)

@@ -48,6 +48,7 @@ def test_an_infeasible_grid_is_said_to_be(run):
     }
     summary = run("microgrids", changes)
     overload, ac = summary["warnings"]
+    assert "rating_share" not in ac  # a lower one cannot help where control has failed already
     assert (
         summary["largest_overload_kw"] < 1.5 * summary["methods"]["offline"]["largest_overload_kw"]
     )
@@ -94,6 +95,7 @@ def test_a_users_homes_and_grid_and_a_wholesale_tariff(run, tmp_path, name):
     }
     summary = run(name, changes | ({"members": []} if name == "peer-market" else {}))
     if name == "microgrids":
+        assert any("130 homes follow only 2 profiles" in note for note in summary["notes"])
         assert summary["synthetic_inputs"] == ["the swings within each slot"]
         assert pd.read_csv(tmp_path / "out" / "exchange.csv")["synthetic"].all()
     else:
