@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from feeders.clock import Duration, format_duration
+from feeders.clock import Duration, format_amount, format_duration
 from feeders.errors import InputError
 from feeders.track import Floats
 from forecasting.history import History
@@ -106,7 +106,7 @@ def _walk_forward(history: History, layout: Layout) -> Callable[[RipprSettings],
     if len(known) < needed:
         raise InputError(
             f"too little history: tuning needs {format_duration(needed * history.step)} of "
-            f"{history.name}, and there is {format_duration(len(known) * history.step)}"
+            f"{history.name}, and there is {format_amount(len(known) * history.step)}"
         )
     split = int(known[int(_TRAINING_SHARE * len(known))])
     training = Past.of(

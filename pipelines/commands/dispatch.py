@@ -103,7 +103,8 @@ def dispatch(
     chosen, known = make_policy(policy, models, horizon, refresh), current_price == "known"
     result = replay(site, conditions, chosen, start, end, known, progress=progress)
     bound = replay(site, conditions, make_policy("perfect-foresight"), start, end)
-    write_csv(result.schedule[["price", "battery_kw", "energy_kwh"]].reset_index(), out)
+    table = result.schedule[["price", "battery_kw", "energy_kwh"]].reset_index()
+    write_csv(table.assign(synthetic=True) if dataset.synthetic else table, out)
     _show_revenue(result, bound, stderr=out is None or str(out) == "-")
     dataset.notes += result.notes
 

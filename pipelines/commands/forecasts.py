@@ -72,6 +72,7 @@ def forecast(
         frame = made.to_frame().assign(**price_risks(made, history, spike_per_mwh))
         frame = frame.head(count_steps(horizon, history.step, "the horizon"))
         frames.append(frame.assign(series=history.name) if len(target.histories) > 1 else frame)
+    _note_stand_in(target, [forecaster.name])
     origin = target.histories[0].origin
     target.dataset.notes += settings_warnings(settings, [model or "default"], origin)
     if save_model:
@@ -129,6 +130,7 @@ def backtest(
     }
     if tables[model]["actual"].isna().all():
         raise InputError(f"the data has no values from {start} to {end}, so nothing can be scored")
+    _note_stand_in(target, list(models))
     target.dataset.notes += settings_warnings(settings, models, parse_time(start))
     if report:
         with staged(report) as draft:
@@ -254,6 +256,13 @@ def _made(name: str, settings: Path | None) -> "Ensemble":
     from pipelines.tuned import load_settings
 
     return make_forecaster(name, load_settings(settings))
+
+
+def _note_stand_in(target: Target, models: list[str]) -> None:
+    if "aemo" in models and all(history.issued is None for history in target.histories):
+        target.dataset.notes.append(
+            "the files hold no forecasts by AEMO, so the results named aemo are the profile model's"
+        )
 
 
 def _loaded(path: Path, horizon: str) -> "Ensemble":

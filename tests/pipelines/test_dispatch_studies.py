@@ -103,3 +103,9 @@ def test_the_hub_says_when_it_scales_a_users_data(tmp_path):
         study("energy-hub", tmp_path, changes)
     _, summary = study("energy-hub", tmp_path, changes | {"days": {}})
     assert "load is multiplied by 0.4" in summary["warnings"][-1]
+
+
+def test_a_schedule_on_the_synthetic_sample_is_labelled(gridcast, tmp_path):
+    out = tmp_path / "schedule.csv"
+    gridcast("dispatch", "synthetic", *BATTERY, "--step", "1h", "--to", "2025-01-02", "--out", out)
+    assert pd.read_csv(out)["synthetic"].all()

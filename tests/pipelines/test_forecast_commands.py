@@ -183,3 +183,10 @@ def test_forecast_warns_of_unused_or_later_settings(gridcast, file, tmp_path, mo
     )
     assert outcome.status == 0
     assert warning in outcome.err
+
+
+@pytest.mark.parametrize("command", [["forecast"], ["backtest", *PERIOD]], ids=lambda c: c[0])
+def test_the_aemo_model_says_when_it_has_no_forecasts_of_aemos(gridcast, file, command):
+    outcome = gridcast(*command, file, "--target", "price", "--model", "aemo")
+    assert outcome.status == 0
+    assert "no forecasts by AEMO" in outcome.err
