@@ -58,7 +58,7 @@ def test_jobs_finish_through_failed_data_a_missed_cycle_and_a_changed_list(home,
 
 
 def test_a_window_that_a_later_change_of_the_clock_shortens_is_refused_at_the_start(home):
-    night = {"hours": 3, "windows": [{"start": "01:00", "end": "04:00"}]}
-    home.changes["site.appliances"] = [PUMP | night]
-    with pytest.raises(InputError, match=r"pump needs 3 h .* on 2025-10-05"):
+    all_day = {"hours": 24, "windows": [{"start": "00:00", "end": "24:00"}]}
+    home.changes["site.appliances"] = [PUMP | all_day]
+    with pytest.raises(InputError, match=r"pump needs 24 h .* on 2025-10-05"):
         home.service.needed(TIMES[0])
