@@ -22,6 +22,7 @@ from dispatch.settlement import settle
 from dispatch.site import Site, SiteState
 from dispatch.timeline import Moment, Timeline
 from feeders.clock import Time
+from feeders.errors import InputError
 
 
 def replay(
@@ -43,6 +44,8 @@ def replay(
             other policy is overruled just in time to reach it.
         progress: wraps the intervals, to show a progress bar.
     """
+    if isinstance(policy, str):
+        raise InputError(f"replay takes a policy: pass make_policy({policy!r})")
     timeline, span = Timeline(site, conditions), conditions.span(start, end)
     state = first_state = SiteState(*(state or site.initial_state)).in_floats()
     if planned := isinstance(policy, PerfectForesight):

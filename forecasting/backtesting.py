@@ -41,6 +41,8 @@ def backtest(
     also p_spike and p_negative. Several histories share one model, and add the column `series`.
     `progress` wraps the origins, as `rich.progress.track` does.
     """
+    if isinstance(model, str):
+        raise InputError(f"backtest takes a forecaster: pass make_forecaster({model!r})")
     histories = [history] if isinstance(history, History) else list(history)
     origins = origins_between(histories, start, end, every, horizon)
     rolling = Rolling(model, horizon, parse_duration(refit_every))

@@ -65,10 +65,14 @@ class Place:
             ) from None
 
     @classmethod
-    def of_region(cls, region: str | None) -> Place:
-        """The calendar of a NEM region such as `NSW1`; no region gives plain market time."""
+    def of_region(cls, region: str | None, timezone: str | None = None) -> Place:
+        """The calendar of a NEM region such as `NSW1`, or else plain market time.
+
+        `timezone` replaces its clock.
+        """
         if region is None:
-            return cls()
+            return cls(timezone)
         if region.upper() not in _REGIONS:
             raise InputError(f"{region!r} is not a NEM region; choose from {', '.join(_REGIONS)}")
-        return cls(*_REGIONS[region.upper()])
+        clock, holidays = _REGIONS[region.upper()]
+        return cls(timezone or clock, holidays)

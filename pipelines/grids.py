@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from pydantic import ConfigDict, Field, field_validator
+from pydantic import ConfigDict, Field
 
 from coordination.grid.model import Grid
 from coordination.grid.reading import SHIPPED, read_grid
@@ -14,7 +14,7 @@ from feeders.options import ReadOptions
 from forecasting.history import History, history_of
 from pipelines.scenarios import DATA
 from pipelines.sources import Source
-from pipelines.study import FilePath, Section, Span
+from pipelines.study import FilePaths, Section, Span
 
 
 class GridSource(Section):
@@ -23,17 +23,12 @@ class GridSource(Section):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     name: str | None = Field(None, description="A bundled grid, or pandapower:NAME.")
-    files: tuple[FilePath, ...] = Field((), description="A case, a JSON network, or tables.")
+    files: FilePaths = Field((), description="A case, a JSON network, or tables.")
     options: ReadOptions = ReadOptions()
     base_mva: Positive | None = Field(None, description="The base of tables; 10 by default.")
     scale: Positive = Field(1.0, description="Multiplies every power; 0.001 reads MW as kW.")
     default_rating_kva: Positive | None = Field(None, description="Where a branch has none.")
     ratings_kva: dict[str, Positive] = Field({}, description="By branch, after scaling.")
-
-    @field_validator("files", mode="before")
-    @classmethod
-    def _one_or_many(cls, files: object) -> object:
-        return [files] if isinstance(files, str | Path) else files
 
     def load(self) -> Grid:
         grid = read_grid(self.files or self._named(), self.options, self.base_mva)

@@ -23,14 +23,15 @@ from forecasting.errors import BlendedError, SmoothError
 from forecasting.history import History
 from forecasting.protocol import Forecaster
 from forecasting.rippr.settings import RipprSettings
+from pipelines.periods import PeriodScenario
 from pipelines.reports import charts
 from pipelines.reports.builder import Report
 from pipelines.reports.dispatch import add_appliances, add_bills, add_earnings, add_operation
-from pipelines.reports.forecasts import add_notes
 from pipelines.reports.formats import dollars
+from pipelines.reports.inputs import add_notes
 from pipelines.sites import Control, require_history
 from pipelines.sources import Source
-from pipelines.study import FilePath, Instant, Scenario, Section, Span, Stage
+from pipelines.study import FilePath, Section, Span, Stage
 from pipelines.terminal import progress
 from pipelines.tuned import load_settings, settings_warnings
 
@@ -58,13 +59,11 @@ class ErrorSweep(Section):
         return BlendedError(truth, level if self.generator == "blended" else 0.0)
 
 
-class SiteScenario(Scenario):
+class SiteScenario(PeriodScenario):
     """`start` and `end` bound the test. By default it is the last year, less 28 days of history."""
 
     data: Source = Source()
     step: Span | None = None
-    start: Instant | None = None
-    end: Instant | None = None
     rippr: FilePath | None = None
     site: Site
     control: Control = Control()

@@ -63,8 +63,7 @@ class Household(Section):
         if with_price:
             _require_prices(dataset)
         step = step or max(map(dataset.step, [*names.values(), *["price"] * with_price]))
-        region = Place.of_region(dataset.region)
-        place = Place(self.timezone or region.timezone, region.holidays)
+        place = Place.of_region(dataset.region, self.timezone)
         scales = {"load_kw": self.load_scale, "pv_kw": self.pv_scale, "heat_kw": 1.0}
         series = {key: _in_kw(dataset, name, step) * scales[key] for key, name in names.items()}
         if self.has_synthetic_heat:

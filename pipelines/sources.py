@@ -11,7 +11,7 @@ from feeders.dataset import Dataset
 from feeders.options import ReadOptions, parse_region
 from feeders.reading import read
 from feeders.synthetic import synthetic_sample
-from pipelines.study import FilePath, Instant, Section
+from pipelines.study import FilePaths, Instant, Section
 from pipelines.terminal import progress
 
 DOWNLOAD_DAYS = 120
@@ -20,18 +20,13 @@ DOWNLOAD_DAYS = 120
 class Source(Section):
     """With neither `files` nor `region`, the data is synthetic."""
 
-    files: tuple[FilePath, ...] = Field((), description="Files, archives, folders or a store.")
+    files: FilePaths = Field((), description="Files, archives, folders or a store.")
     options: ReadOptions = Field(ReadOptions(), description="How to read them.")
     region: str | None = Field(None, description="Download this region's prices from AEMO.")
     start: Instant | None = Field(None, description="Download from here; 120 days before `end`.")
     end: Instant | None = Field(None, description="Download up to here; today by default.")
     synthetic_days: int = Field(120, ge=2, le=3660)
     seed: int = Field(0, ge=0)
-
-    @field_validator("files", mode="before")
-    @classmethod
-    def _one_or_many(cls, files: object) -> object:
-        return [files] if isinstance(files, str | Path) else files
 
     @field_validator("region")
     @classmethod

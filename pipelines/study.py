@@ -29,6 +29,11 @@ def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
 
 FilePath = Annotated[Path, AfterValidator(_beside_scenario)]
 """A path in a scenario; a relative one starts at the scenario's folder."""
+FilePaths = Annotated[
+    tuple[FilePath, ...],
+    BeforeValidator(lambda files: [files] if isinstance(files, str | Path) else files),
+]
+"""A list of such paths, or just one."""
 Span = Annotated[timedelta, PlainValidator(parse_duration), PlainSerializer(format_duration)]
 """A duration in a scenario: `5min`, `24h`."""
 Instant = Annotated[AwareDatetime, BeforeValidator(lambda time: parse_time(str(time)))]

@@ -20,6 +20,6 @@ errors:
 batch:
   # sites: all
   sweep:
-    data.seed: [0, 1, 2]
     site.battery.capacity_kwh: [2.5, 5, 10, 20]
+    data.seed: [0, 1, 2]
   figures: [policies.*.saving]

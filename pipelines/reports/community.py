@@ -35,9 +35,11 @@ def add_day_ahead(report: Report, plans: Mapping[str, Sequence[DayAheadPlan]]) -
     report.section(
         "Day ahead", "The homes and the coordinator exchange only prices and meter profiles."
     )
-    if unsettled := sum(not plan.converged for plan in plans["coordinated"]):
+    if ends := [plan.path_kw2h[-11:] for plan in plans["coordinated"] if not plan.converged]:
+        moved = max(1 - min(end) / max(*end, 1e-9) for end in ends)
         report.warning(
-            f"Days on which the consensus was still moving at its last round: {unsettled}."
+            f"Days on which the consensus was still moving at its last round: {len(ends)}. "
+            f"In the last ten rounds the squared flow changed by at most {moved:.2%}."
         )
     caption = (
         "Cost is the bills plus the weighted squared flow. The central planner commands every "

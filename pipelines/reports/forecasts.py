@@ -10,6 +10,7 @@ from feeders.clock import format_duration
 from forecasting.metrics import leaderboard, mae_by_lead
 from pipelines.reports import charts
 from pipelines.reports.builder import Report
+from pipelines.reports.inputs import add_notes
 from pipelines.targets import Target
 
 SCORE_FORMATS = {"coverage": ".1%", "mape": ",.1f", "p_diebold_mariano": ".2g", "p_wilcoxon": ".2g"}
@@ -29,15 +30,6 @@ def backtest_report(tables: Mapping[str, pd.DataFrame], target: Target) -> Repor
     add_backtests(report, tables, history.step, target.unit)
     add_notes(report, target.dataset.notes)
     return report
-
-
-def add_notes(report: Report, notes: list[str]) -> None:
-    """What the readers had to say about the data."""
-    report.summary["notes"] = notes
-    if notes:
-        report.section(
-            "Notes on the data", " ".join(f"{n[0].upper()}{n[1:].rstrip('.')}." for n in notes)
-        )
 
 
 def add_backtests(

@@ -33,8 +33,7 @@ from pipelines.neighbourhood import period_text
 from pipelines.periods import PeriodScenario, local_date, values_at
 from pipelines.reports.appliances import CASES, add_days, add_habits, add_outcome
 from pipelines.reports.builder import Report
-from pipelines.reports.forecasts import add_notes
-from pipelines.reports.inputs import add_synthetic
+from pipelines.reports.inputs import add_notes, add_synthetic
 from pipelines.scenarios import DATA
 from pipelines.sources import Source
 from pipelines.study import FilePath, Section, Stage, Study
@@ -106,8 +105,7 @@ def ingest(scenario: AppliancesScenario) -> Inputs:
     dataset = scenario.data.load() if names else Dataset([])
     if pv.series and (unit := dataset.unit(pv.series)) not in ("kW", ""):
         raise InputError(f"pv.series: {pv.series} is in {unit}, and must be in kW")
-    region = Place.of_region(dataset.region)
-    place = Place(scenario.timezone or region.timezone, region.holidays)
+    place = Place.of_region(dataset.region, scenario.timezone)
     histories = {
         key: history_of(dataset, name, _STEP, place=place, kind="pv" if key == "pv_kw" else None)
         for key, name in names.items()

@@ -30,7 +30,7 @@ from pipelines.neighbourhood import check_step, choose_days, load_homes, period_
 from pipelines.periods import PeriodScenario
 from pipelines.reports.builder import Report
 from pipelines.reports.community import add_day_ahead, add_errors, add_real_time, add_reserves
-from pipelines.reports.forecasts import add_notes
+from pipelines.reports.inputs import add_notes
 from pipelines.sources import Source
 from pipelines.study import FilePath, Instant, Section, Span, Stage, Study
 

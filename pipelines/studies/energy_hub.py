@@ -26,7 +26,7 @@ from feeders.errors import InputError
 from forecasting.errors import BlendedError
 from pipelines.reports.builder import Report
 from pipelines.reports.energy_hub import DayResults, add_hub, add_laundry
-from pipelines.reports.forecasts import add_notes
+from pipelines.reports.inputs import add_notes
 from pipelines.sites import SYNTHETIC_HEAT, Household
 from pipelines.sources import Source
 from pipelines.study import Instant, Scenario, Section, Span, Stage, Study

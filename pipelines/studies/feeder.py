@@ -20,7 +20,7 @@ from pipelines.neighbourhood import choose_days, load_homes, period_text
 from pipelines.periods import PeriodScenario
 from pipelines.reports.builder import Report
 from pipelines.reports.feeder import add_day, add_methods, add_violations
-from pipelines.reports.forecasts import add_notes
+from pipelines.reports.inputs import add_notes
 from pipelines.sources import Source
 from pipelines.study import Section, Span, Stage, Study
 from pipelines.terminal import progress

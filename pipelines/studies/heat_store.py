@@ -11,9 +11,8 @@ from feeders.track import show_count, show_names
 from feeders.weather import Years, read_weather, sand_point
 from pipelines.periods import PeriodScenario
 from pipelines.reports.builder import Report
-from pipelines.reports.forecasts import add_notes
 from pipelines.reports.heat_store import add_cautions, add_costs, add_operation, add_sizes
-from pipelines.reports.inputs import add_synthetic
+from pipelines.reports.inputs import add_notes, add_synthetic
 from pipelines.sources import Source
 from pipelines.study import Stage, Study
 

@@ -19,13 +19,15 @@ from forecasting.backtesting import backtest, origins_between
 from forecasting.catalog import make_forecaster
 from forecasting.history import History, history_of
 from forecasting.rippr.settings import RipprSettings
+from pipelines.periods import PeriodScenario
 from pipelines.reports.builder import Report
 from pipelines.reports.dispatch import add_earnings, add_operation
-from pipelines.reports.forecasts import add_backtests, add_notes
+from pipelines.reports.forecasts import add_backtests
+from pipelines.reports.inputs import add_notes
 from pipelines.reports.rippr import add_modes
 from pipelines.sites import require_history
 from pipelines.sources import Source
-from pipelines.study import FilePath, Instant, Scenario, Section, Span, Stage, Study
+from pipelines.study import FilePath, Section, Span, Stage, Study
 from pipelines.terminal import progress
 from pipelines.tuned import load_settings
 
@@ -52,14 +54,12 @@ class Trading(Section):
     current_price: Literal["known", "unknown"] = "known"
 
 
-class MarketScenario(Scenario):
+class MarketScenario(PeriodScenario):
     """`start` and `end` bound the test. By default it follows 28 days of training."""
 
     kind: Literal["market"] = "market"
     data: Source = Source()
     step: Span | None = None
-    start: Instant | None = None
-    end: Instant | None = None
     rippr: FilePath | None = None
     forecast: Forecasts = Forecasts()
     dispatch: Trading = Trading()

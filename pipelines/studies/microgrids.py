@@ -28,9 +28,8 @@ from pipelines.grids import GridSource, spot_prices
 from pipelines.neighbourhood import choose_days, load_homes
 from pipelines.periods import PeriodScenario
 from pipelines.reports.builder import Report
-from pipelines.reports.forecasts import add_notes
 from pipelines.reports.grids import synthetic_inputs
-from pipelines.reports.inputs import add_synthetic
+from pipelines.reports.inputs import add_notes, add_synthetic
 from pipelines.reports.microgrids import add_exchange, add_lines, add_microgrids
 from pipelines.sources import Source
 from pipelines.study import Section, Span, Stage, Study

@@ -22,9 +22,8 @@ from pipelines.grids import GridSource, spot_prices
 from pipelines.neighbourhood import choose_days, load_homes
 from pipelines.periods import PeriodScenario, values_at
 from pipelines.reports.builder import Report
-from pipelines.reports.forecasts import add_notes
 from pipelines.reports.grids import synthetic_inputs
-from pipelines.reports.inputs import add_synthetic
+from pipelines.reports.inputs import add_notes, add_synthetic
 from pipelines.reports.peer_market import add_outcome, add_security, add_trading
 from pipelines.sources import Source
 from pipelines.study import Span, Stage, Study

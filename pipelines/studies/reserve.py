@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import pandas as pd
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from dispatch.devices import Battery
 from dispatch.parameters import NonNegative
@@ -23,11 +23,10 @@ from feeders.synthetic import START
 from feeders.track import show_count, show_names
 from pipelines.periods import PeriodScenario
 from pipelines.reports.builder import Report
-from pipelines.reports.forecasts import add_notes
-from pipelines.reports.inputs import add_synthetic
+from pipelines.reports.inputs import add_notes, add_synthetic
 from pipelines.reports.reserve import Contest, add_bids, add_outcome, add_sweep
 from pipelines.sources import Source
-from pipelines.study import FilePath, Section, Stage, Study
+from pipelines.study import FilePaths, Section, Stage, Study
 
 _DAY = pd.Timedelta(days=1)
 _HISTORY_DAYS = 28
@@ -37,14 +36,9 @@ _LEAST_UNSEEN_DAYS = 7
 class Frequency(Section):
     """Without `files`, the frequency is synthetic."""
 
-    files: tuple[FilePath, ...] = Field((), description="Files, archives or folders, in Hz.")
+    files: FilePaths = Field((), description="Files, archives or folders, in Hz.")
     options: ReadOptions = ReadOptions()
     nominal_hz: Literal[50, 60] = 50
-
-    @field_validator("files", mode="before")
-    @classmethod
-    def _one_or_many(cls, files: object) -> object:
-        return [files] if isinstance(files, str) else files
 
 
 class ReserveScenario(PeriodScenario):

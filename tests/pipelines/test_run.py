@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pandas as pd
 import pytest
@@ -115,3 +116,7 @@ def test_a_misplaced_argument_is_told_where_it_goes(gridcast, arguments, advice)
     outcome = gridcast("run", *arguments)
     assert outcome.status == 2
     assert advice in outcome.err
+
+
+def test_the_version_is_the_installed_one(gridcast):
+    assert gridcast("--version").out == f"gridcast {version('gridcast')}\n"

@@ -8,8 +8,7 @@ from dispatch.shifting.signals import ShiftSignal
 from feeders.clock import MARKET_TZ
 from feeders.track import show_count
 from pipelines.reports.builder import Report
-from pipelines.reports.forecasts import add_notes
-from pipelines.reports.inputs import add_synthetic
+from pipelines.reports.inputs import add_notes, add_synthetic
 from pipelines.reports.load_shifting import add_detection, add_homes, add_outcome, add_shape
 from pipelines.studies.load_shifting.inputs import Inputs, ingest
 from pipelines.studies.load_shifting.settings import LoadShiftingScenario
