@@ -75,7 +75,7 @@ def add_outcome(report: Report, result: Shifting, hindsight_saving: float | None
         "What each scenario gives",
         table.reset_index(),
         "S0 is the theoretical potential: every cycle counts as shifted, and none moves. Energy "
-        "shift is for a home and a month; peak kw is the mean of their highest quarter hours.",
+        "shift is for a home and a month; peak kW is the mean of their highest quarter hours.",
         _FORMATS,
     )
     _add_outcomes(report, result)
