@@ -5,12 +5,10 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from benchmarks._datasets import homes
 from benchmarks._support import reference
 from coordination.grid.flows import DCFlow
 from coordination.grid.model import Grid
 from coordination.grid.reading import read_grid
-from coordination.homes import Homes
 from feeders.track import Floats
 
 PAPER_HOMES = {"case9": 349, "case14": 283, "case57": 1312, "CINELDI": 7091}
@@ -21,13 +19,6 @@ def reference_grid(name: str) -> Grid:
     if name == "CINELDI":
         return read_grid(reference("grids", "cineldi_mv"))
     return read_grid(reference("grids", "matpower", f"{name}.m")).scaled(1e-3)
-
-
-def ausgrid(start: pd.Timestamp, end: pd.Timestamp) -> Homes:
-    load, pv = homes("load"), homes("pv")
-    frames = (pd.DataFrame({one.name: one.target for one in kind}) for kind in (load, pv))
-    load_kw, pv_kw = (frame.loc[start:end] for frame in frames)
-    return Homes(load_kw, pv_kw, load[0].place)
 
 
 def one_minute(month: str = "2013JUN") -> tuple[Floats, Floats]:

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks._grids import PAPER_HOMES, ausgrid, dc_error_mw, one_minute, reference_grid
+from benchmarks._grids import PAPER_HOMES, dc_error_mw, one_minute, reference_grid
+from benchmarks._homes import ausgrid
 from benchmarks._support import best_seconds
 from coordination.homes import DAY, Homes
 from coordination.microgrids.balancing import Method, balance

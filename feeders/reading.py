@@ -45,7 +45,7 @@ def read_regions(
 ) -> Dataset:
     """As `read`, keeping every region unless the options name one."""
     options = options or ReadOptions()
-    paths = [files] if isinstance(files, str | os.PathLike) else list(files)
+    paths = listed(files)
     if not paths:
         raise InputError("no file to read")
     named = [
@@ -62,6 +62,11 @@ def read_regions(
             f"{show_count(len(passed_over), 'file')} passed over; the first is {passed_over[0]}"
         )
     return _selected(found, options)
+
+
+def listed(files: Files) -> list[str | os.PathLike[str]]:
+    """One file or many, as a list."""
+    return [files] if isinstance(files, str | os.PathLike) else list(files)
 
 
 def expand(path: Path) -> Iterator[Path]:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from feeders.dataset import Dataset
 from feeders.resampling import lengths, natural_step, resample
-from feeders.track import Floats, Track, show_length, show_time
+from feeders.track import Floats, Track, runs, show_length, show_time
 
 OUTLIER_REACH = 3
 """An outlier is this many times the span from the 5th to the 95th percentile outside that span."""
@@ -41,7 +41,7 @@ def _row(track: Track) -> dict[str, object]:
         "from": show_time(track.start.min()),
         "to": show_time((track.start + track.seconds).max()),
         "missing": int(missing.sum()),
-        "gaps": int((np.diff(missing.astype(int), prepend=0) == 1).sum()),
+        "gaps": len(runs(missing)[0]),
         "min": known.min(),
         "mean": pd.Series(values).mean(),
         "max": known.max(),

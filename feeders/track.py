@@ -83,6 +83,12 @@ def plain(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).split()).casefold()
 
 
+def runs(flags: Flags) -> tuple[Ints, Ints]:
+    """Where each stretch of true values starts, and where it stops."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
 def join(tracks: list[Track]) -> Track:
     """The rows of several tracks of one series, one after another."""
     if len(tracks) == 1:

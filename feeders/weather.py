@@ -1,6 +1,5 @@
 """Years of hourly weather, from TMY3 and EPW files or from any table that `read` takes."""
 
-import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -18,8 +17,8 @@ from feeders.files.numbers import read_numbers
 from feeders.files.sheet import Sheet, Table
 from feeders.files.sources import NotData, open_file
 from feeders.options import ReadOptions
-from feeders.reading import Files, expand, read
-from feeders.track import plain, show_count, show_names
+from feeders.reading import Files, expand, listed, read
+from feeders.track import plain, runs, show_count, show_names
 
 MOST_YEARS = 50
 LONGEST_GAP_HOURS = 6
@@ -86,7 +85,7 @@ def read_weather(
     """
     options, notes = options or ReadOptions(), [] if notes is None else notes
     found, tables = [], []
-    for path in map(Path, [files] if isinstance(files, str | os.PathLike) else files):
+    for path in map(Path, listed(files)):
         typical = list(_typical_years(path, options, notes))
         found += typical
         tables += [] if typical else [path]
@@ -245,11 +244,11 @@ def _checked(name: str, year: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
                 f"{quantity.lowest:g} to {quantity.highest:g}; state its unit in the header, "
                 "and leave missing values empty"
             )
-        edges = np.flatnonzero(np.diff(np.isnan(values), prepend=False, append=False))
-        if (lengths := edges[1::2] - edges[::2]).max(initial=0) > LONGEST_GAP_HOURS:
+        starts, stops = runs(np.isnan(values))
+        if (lengths := stops - starts).max(initial=0) > LONGEST_GAP_HOURS:
             raise InputError(
                 f"weather {name}: {key} is missing for {lengths.max():,} hours from "
-                f"{at(edges[2 * lengths.argmax()])}; gaps of up to {LONGEST_GAP_HOURS} are filled"
+                f"{at(starts[lengths.argmax()])}; gaps of up to {LONGEST_GAP_HOURS} are filled"
             )
         if len(lengths):
             notes.append(

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from feeders.clock import Duration, count_steps, parse_duration
-from feeders.track import Floats
+from feeders.track import Floats, Ints
 from forecasting.catalog import make_forecaster
 from forecasting.history import History
 from forecasting.protocol import Rolling
+
+LONGEST_DAY = pd.Timedelta(hours=25)
 
 
 def day_ahead(
@@ -28,6 +30,20 @@ def day_ahead(
     for row in starts.argsort():
         rows[row] = rolling.forecast(history.until(starts[row] - lead, horizon)).mean[-steps:]
     return rows
+
+
+def by_local_day(
+    history: History, local: pd.DatetimeIndex, model: str = "default", notice: Duration = "0h"
+) -> Floats:
+    """The forecast of each of `local`: the intervals of whole days, on the wall clock."""
+    firsts = firsts_of_days(local)
+    rows = day_ahead(history, local[firsts], model, LONGEST_DAY, notice)
+    lengths = np.diff(firsts, append=len(local))
+    return np.concatenate([row[:length] for row, length in zip(rows, lengths, strict=True)])
+
+
+def firsts_of_days(local: pd.DatetimeIndex) -> Ints:
+    return np.flatnonzero(np.diff(local.day, prepend=0))
 
 
 def first_start(

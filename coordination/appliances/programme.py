@@ -61,15 +61,13 @@ class DayPlan(NamedTuple):
         appliance_kw: for each home, one row an appliance.
         battery_kw, energy_kwh: one row a home.
         pv_kw: the output after curtailment.
-        objective: the value reached, penalties included.
-        gap: how far that may be above the optimum, if time ran out; otherwise zero.
+        gap: how far the objective may be above the optimum, if time ran out; otherwise zero.
     """
 
     appliance_kw: list[Floats]
     battery_kw: Floats
     energy_kwh: Floats
     pv_kw: Floats
-    objective: float
     gap: float
 
 
@@ -147,9 +145,7 @@ def plan_day(
         return np.reshape([best[one] for one in expressions], (-1, len(hours))).round(9) + 0.0
 
     gap = 0.0 if best.optimal else best.gap
-    return DayPlan(
-        list(map(rows, powers)), rows(batteries), rows(stored), best[meter.pv_kw], best.cost, gap
-    )
+    return DayPlan(list(map(rows, powers)), rows(batteries), rows(stored), best[meter.pv_kw], gap)
 
 
 def _add_appliance(

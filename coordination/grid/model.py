@@ -15,8 +15,6 @@ from feeders.track import Floats, Ints, plain, show_names
 
 MOST_BUSES = 20_000
 MOST_BRANCHES = 40_000
-BUS_COLUMNS = ["load_kw", "load_kvar", "shunt_kw", "shunt_kvar"]
-BRANCH_COLUMNS = ["start", "end", "r", "x", "g", "b", "tap", "shift_deg", "rating_kva", "length_km"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +22,12 @@ class Grid:
     """A balanced three-phase grid in which every bus is connected to the market's.
 
     Attributes:
-        buses: by name, the `BUS_COLUMNS`. A shunt draws `shunt_kw` and supplies `shunt_kvar`
-            at 1 p.u.
-        branches: by name, the `BRANCH_COLUMNS` of those in service. `start` and `end` are
-            positions in `buses`; impedances are per unit of `base_kva`; the tap is at `start`.
-            An unknown rating or length is NaN.
+        buses: by name, `load_kw`, `load_kvar`, and the `shunt_kw` that a shunt draws and the
+            `shunt_kvar` that it supplies at 1 p.u.
+        branches: by name, `start`, `end`, `r`, `x`, `g`, `b`, `tap`, `shift_deg`, `rating_kva` and
+            `length_km` of those in service. `start` and `end` are positions in `buses`;
+            impedances are per unit of `base_kva`; the tap is at `start`. An unknown rating or
+            length is NaN.
         market_bus: the position of the slack bus, which is held at `market_voltage_pu`.
         aliases: further names of buses, such as those that a closed switch joins to another.
         notes: what the reader left out or assumed.

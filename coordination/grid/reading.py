@@ -12,6 +12,7 @@ from feeders.errors import InputError
 from feeders.files.decoding import open_sheet
 from feeders.files.sources import MIB, NotData, Source, is_clutter, open_file
 from feeders.options import ReadOptions
+from feeders.reading import listed
 
 LARGEST_FILE_BYTES = 64 * MIB
 MOST_FILES = 200
@@ -35,7 +36,7 @@ def read_grid(
         return networks.shipped_network(source.removeprefix(SHIPPED))
     if isinstance(source, dict) and "bus" in source:
         return networks.from_pandapower(source)
-    paths = [Path(path) for path in ([source] if isinstance(source, str | Path) else source)]
+    paths = [Path(path) for path in listed(source)]
     options, name = options or ReadOptions(), ", ".join(map(str, paths))
     notes: list[str] = []
     grids, parts = [], []
@@ -61,8 +62,8 @@ def _files(name: str, paths: list[Path]) -> Iterator[Source]:
     count = 0
     for path in paths:
         inside = sorted(path.iterdir()) if path.is_dir() else []
-        listed = [each for each in inside if each.is_file() and not is_clutter(each.name)]
-        for each in listed if path.is_dir() else [path]:
+        files = [each for each in inside if each.is_file() and not is_clutter(each.name)]
+        for each in files if path.is_dir() else [path]:
             _check_size(str(each), each.stat().st_size if each.is_file() else 0)
             for file in open_file(each, named=each is path):
                 _check_size(file.name, len(file.content))

@@ -16,7 +16,7 @@ from dispatch.parameters import Parameters, Share
 from dispatch.planning import plan
 from dispatch.site import Site, SiteState
 from dispatch.tariffs import Window
-from feeders.track import Floats, Ints
+from feeders.track import Floats, Ints, runs
 
 
 class ParkedEVs(Window):
@@ -129,11 +129,11 @@ def _charging(evs: ParkedEVs, power_share: float, day: DayAhead) -> _Schedule:
     """One EV's day. A stay that midnight cuts short gets its share of the charge."""
     battery, present = evs.battery, evs.cover(day.local, day.step) > 0.5
     power_kw, start_kwh, end_kwh = np.zeros(len(present)), *np.full((2, len(present)), np.nan)
-    edges = np.flatnonzero(np.diff(present, prepend=False, append=False))
+    stays = np.column_stack(runs(present))
     energy_kwh = evs.arrival_soc * battery.capacity_kwh
     daily_kwh = (evs.departure_soc - evs.arrival_soc) * battery.capacity_kwh
     # The evening's stay comes first, since the morning's is the rest of a night like it.
-    for first, stop in reversed(edges.reshape(-1, 2)):
+    for first, stop in reversed(stays):
         stay, gain_kwh = slice(first, stop), daily_kwh * (stop - first) / present.sum()
         # At up to twice the even rate, lest every EV start at full power in the same slot.
         even_kw = abs(gain_kwh) / ((stop - first) * day.hours) / battery.physics.charge_efficiency

@@ -21,7 +21,7 @@ from feeders.files.sources import NotData, Source, open_file
 from feeders.formats.meanings import named_column
 from feeders.formats.time_column import read_timeline
 from feeders.options import ReadOptions
-from feeders.reading import expand
+from feeders.reading import expand, listed
 from feeders.track import DAY, Floats, Ints, market_times, show_count, show_names, show_time
 
 MOST_DAYS = 400
@@ -41,7 +41,7 @@ def read_frequency(
     assumed or left out.
     """
     options, notes = options or ReadOptions(), [] if notes is None else notes
-    paths = [Path(each) for each in ([files] if isinstance(files, str | Path) else files)]
+    paths = [Path(each) for each in listed(files)]
     parts: list[tuple[int, Floats, Floats]] = []
     faults: dict[str, int] = defaultdict(int)
     span: list[int] = []

@@ -8,7 +8,7 @@ from dispatch.reserve.environment import ReserveEnv
 from dispatch.reserve.market import HOURS
 from feeders.track import Ints
 
-FAMILIES = NEVER, ALWAYS, FIXED_REST, CHEAP_REST = "never", "always", "fixed rest", "cheapest rest"
+NEVER, ALWAYS, FIXED_REST, CHEAP_REST = "never", "always", "fixed rest", "cheapest rest"
 
 _CYCLES_H = (*range(2, 13), HOURS)
 _BLOCKS_H = (2, 3, 4, 6, 8, 12, HOURS)

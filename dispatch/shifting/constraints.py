@@ -10,11 +10,11 @@ import pandas as pd
 from pydantic import Field
 
 from dispatch.parameters import NonNegative, Parameters, Positive
-from dispatch.shifting.cycles import Cycle, runs
+from dispatch.shifting.cycles import Cycle
 from dispatch.shifting.homes import MeteredHome
 from dispatch.tariffs import Window
 from feeders.clock import MARKET_TZ
-from feeders.track import Flags, Floats, Ints
+from feeders.track import Flags, Floats, Ints, runs
 
 CONSTRAINTS = {
     "C1": "longest delay",

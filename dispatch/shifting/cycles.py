@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from dispatch.parameters import NonNegative, Parameters, Positive
-from feeders.track import Flags, Floats, Ints, plain
+from feeders.track import Flags, Floats, plain, runs
 
 Kind = Literal["dishwasher", "washer", "dryer", "attended", "climate", "other", "fixed"]
 """`attended` needs somebody at home, `climate` heats or cools rooms, and `fixed` never moves."""
@@ -70,12 +70,6 @@ class Detection(Parameters):
     least_kwh: Positive = 0.04
     longest_h: Positive = 12.0
     tail_min: NonNegative = 45.0
-
-
-def runs(flags: Flags) -> tuple[Ints, Ints]:
-    """Where each stretch of true values starts, and where it stops."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return edges[::2], edges[1::2]
 
 
 def detect_cycles(

@@ -12,13 +12,12 @@ from feeders.clock import MARKET_TZ, Duration, Time, parse_duration, parse_time
 from feeders.errors import InputError
 from feeders.track import Floats, Ints, epoch
 from forecasting.calendar import calendar
-from forecasting.day_ahead import day_ahead, first_start
+from forecasting.day_ahead import LONGEST_DAY, by_local_day, first_start, firsts_of_days
 from forecasting.history import History
 from forecasting.place import Place
 
 STEP = pd.Timedelta(minutes=30)
 LEVELS = (-2, -1, 0, 1, 2)
-_LONGEST_DAY = pd.Timedelta(hours=25)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +71,7 @@ class ShiftSignal:
     ) -> ShiftSignal:
         """From each day's prices to buy, on the spot prices forecast `notice` before it begins."""
         times = _whole_days(start, end, prices.step, prices.place.timezone)
-        firsts = _firsts_of_days(times)
-        rows = day_ahead(prices, times[firsts], model, _LONGEST_DAY, notice)
-        lengths = np.diff(firsts, append=len(times))
-        spot = np.concatenate([row[:length] for row, length in zip(rows, lengths, strict=True)])
+        spot = by_local_day(prices, times, model, notice)
         return cls(_levels(tariff, pd.Series(spot, times)), notice, prices.place.timezone)
 
     def with_hindsight(self, tariff: Tariff, prices: History) -> ShiftSignal:
@@ -91,7 +87,7 @@ class ShiftSignal:
         levels = np.where(rows == within, self.level.to_numpy()[within], 0.0)
         if self.notice is None:
             return levels, np.full(len(index), len(index))
-        firsts = _firsts_of_days(times.tz_convert(self.timezone or MARKET_TZ))
+        firsts = firsts_of_days(times.tz_convert(self.timezone or MARKET_TZ))
         sent = epoch(times[firsts] - parse_duration(self.notice))
         day = firsts.searchsorted(within, side="right") - 1
         return levels, sent[day].searchsorted(epoch(index), side="right")
@@ -99,9 +95,9 @@ class ShiftSignal:
 
 def first_signal(prices: History, model: str, notice: Duration) -> pd.Timestamp:
     """The first local midnight that a model has enough history to forecast from."""
-    earliest = first_start(prices, model, _LONGEST_DAY, notice)
-    days = _whole_days(earliest - STEP, earliest + _LONGEST_DAY, STEP, prices.place.timezone)
-    return parse_time(days[_firsts_of_days(days)[1]])
+    earliest = first_start(prices, model, LONGEST_DAY, notice)
+    days = _whole_days(earliest - STEP, earliest + LONGEST_DAY, STEP, prices.place.timezone)
+    return parse_time(days[firsts_of_days(days)[1]])
 
 
 def _levels(tariff: Tariff, spot: pd.Series) -> pd.Series:
@@ -123,12 +119,6 @@ def _whole_days(
 ) -> pd.DatetimeIndex:
     """The intervals, on the local clock, of every local day that the period touches."""
     zone, first, last = timezone or MARKET_TZ, parse_time(start), parse_time(end) - pd.Timedelta(1)
-    around = pd.date_range(
-        first.floor("h") - _LONGEST_DAY, last + _LONGEST_DAY, freq=step, unit="ns"
-    )
+    around = pd.date_range(first.floor("h") - LONGEST_DAY, last + LONGEST_DAY, freq=step, unit="ns")
     dates = (local := around.tz_convert(zone)).date
     return local[(dates >= first.tz_convert(zone).date()) & (dates <= last.tz_convert(zone).date())]
-
-
-def _firsts_of_days(local: pd.DatetimeIndex) -> Ints:
-    return np.flatnonzero(np.diff(local.day, prepend=0))

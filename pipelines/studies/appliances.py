@@ -26,7 +26,7 @@ from feeders.errors import InputError
 from feeders.options import ReadOptions
 from feeders.synthetic import START
 from feeders.track import show_count, show_names
-from forecasting.day_ahead import day_ahead, first_start
+from forecasting.day_ahead import LONGEST_DAY, by_local_day, first_start
 from forecasting.history import History, history_of
 from forecasting.place import Place
 from pipelines.neighbourhood import period_text
@@ -43,7 +43,7 @@ BUNDLED_TABLE = DATA / "appliances" / "household.csv"
 _DAY = pd.Timedelta(days=1)
 _MOST_DAYS = 366
 # Data is read by the half hour, since Adelaide's hours begin on it.
-_STEP, _LONGEST_DAY = "30min", "25h"
+_STEP = "30min"
 
 
 class SharedPV(Section):
@@ -116,7 +116,7 @@ def ingest(scenario: AppliancesScenario) -> Inputs:
     for key, history in histories.items():
         halves = [values_at(history, at).to_numpy() for at in (times, times + HOUR / 2)]
         actual[key] = np.mean(halves, axis=0) * (pv.scale if key == "pv_kw" else 1.0)
-        if times[0] < (first := first_start(history, scenario.model, _LONGEST_DAY)):
+        if times[0] < (first := first_start(history, scenario.model, LONGEST_DAY)):
             raise InputError(
                 f"too little history: {scenario.model} can forecast {names[key]} only for days "
                 f"from {first.isoformat()}"
@@ -167,12 +167,10 @@ def forecast(scenario: AppliancesScenario, inputs: Inputs) -> pd.DataFrame | Non
     """`actual` as it was expected at each midnight; nothing if all of it was known."""
     if not inputs.histories:
         return None
-    expected, days = inputs.actual.copy(), local_days(inputs.actual.index)
-    starts = pd.DatetimeIndex([day[0] for day in days]).tz_convert(MARKET_TZ)
+    expected, hours = inputs.actual.copy(), inputs.actual.index
+    halves = pd.date_range(hours[0], periods=2 * len(hours), freq=_STEP)
     for key, history in inputs.histories.items():
-        halves = day_ahead(history, starts, scenario.model, _LONGEST_DAY)
-        hourly = halves.reshape(len(days), -1, 2).mean(axis=2)
-        means = np.concatenate([row[: len(day)] for row, day in zip(hourly, days, strict=True)])
+        means = by_local_day(history, halves, scenario.model).reshape(-1, 2).mean(axis=1)
         expected[key] = means * (scenario.pv.scale if key == "pv_kw" else 1.0)
     return expected
 
