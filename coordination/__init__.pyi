@@ -1,3 +1,8 @@
+from .appliances.habits import Habit as Habit
+from .appliances.homes import Household as Household
+from .appliances.homes import simulate_habits as simulate_habits
+from .appliances.programme import ApplianceWeights as ApplianceWeights
+from .appliances.scheduling import schedule_appliances as schedule_appliances
 from .community.commitment import Commitment as Commitment
 from .community.day_ahead import plan_day_ahead as plan_day_ahead
 from .community.model import Community as Community

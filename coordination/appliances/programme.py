@@ -25,7 +25,7 @@ _CORNERS = np.array([0, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1, 1.5, 2, 3, 5])
 _BREACH_PER_KWH = 1000.0
 
 
-class Weights(Parameters):
+class ApplianceWeights(Parameters):
     """What the objective adds to the community's bill, in dollars.
 
     Attributes:
@@ -44,7 +44,7 @@ class Weights(Parameters):
     peak_import: NonNegative = 0.001
 
 
-PAPER_WEIGHTS = Weights(consumption=1, heavy=10, imports=100, load_factor=100)
+PAPER_WEIGHTS = ApplianceWeights(consumption=1, heavy=10, imports=100, load_factor=100)
 
 
 class Search(Parameters):
@@ -90,7 +90,11 @@ class Day:
 
 
 def plan_day(
-    homes: Sequence[Household], day: Day, weights: Weights, search: Search, move: bool = True
+    homes: Sequence[Household],
+    day: Day,
+    weights: ApplianceWeights,
+    search: Search,
+    move: bool = True,
 ) -> DayPlan:
     """The best schedule. Without `move`, it is that of the batteries alone."""
     problem, hours = Problem(), day.outlook.hours
@@ -149,7 +153,7 @@ def plan_day(
 
 
 def _add_appliance(
-    problem: Problem, habit: Habit, times: pd.DatetimeIndex, weights: Weights
+    problem: Problem, habit: Habit, times: pd.DatetimeIndex, weights: ApplianceWeights
 ) -> Linear:
     """(3) to (17). Tying the time of use to a switch directly needs no big M."""
     appliance, job = habit.appliance, habit.job(times)

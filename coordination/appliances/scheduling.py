@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from coordination.appliances.homes import Household, check_homes, load_factor, simulate_habits
-from coordination.appliances.programme import Day, DayPlan, Search, Weights, plan_day
+from coordination.appliances.programme import ApplianceWeights, Day, DayPlan, Search, plan_day
 from dispatch.outlook import Outlook
 from dispatch.physics import wear_cost
 from dispatch.settlement import Bill, settle
@@ -79,7 +79,7 @@ def schedule_appliances(
     actual: pd.DataFrame,
     expected: pd.DataFrame | None = None,
     *,
-    weights: Weights | None = None,
+    weights: ApplianceWeights | None = None,
     move: bool = True,
     seed: int = 0,
     search: Search | None = None,
@@ -109,7 +109,7 @@ def schedule_appliances(
         day = Day(
             hours, meter, Outlook.of(1.0, buy, sell, pv_kw=hoped_kw[at]), habit_kw, energy_kwh
         )
-        plans.append(plan_day(homes, day, weights or Weights(), search or Search(), move))
+        plans.append(plan_day(homes, day, weights or ApplianceWeights(), search or Search(), move))
         notes += [f"On {hours[0]:%Y-%m-%d} {note}." for note in _breaches(homes, day, plans[-1])]
         energy_kwh = plans[-1].energy_kwh[:, -1]
 

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from coordination.appliances.homes import Household
-from coordination.appliances.programme import PAPER_WEIGHTS, Search, Weights
+from coordination.appliances.programme import PAPER_WEIGHTS, ApplianceWeights, Search
 from coordination.appliances.scheduling import (
     HOUR,
     Schedule,
@@ -69,7 +69,7 @@ class AppliancesScenario(PeriodScenario):
     table_options: ReadOptions = ReadOptions()
     pv: SharedPV = SharedPV()
     tariff: Tariff
-    weights: Weights = Weights()
+    weights: ApplianceWeights = ApplianceWeights()
     search: Search = Search()
     seed: int = Field(0, ge=0)
     data: Source = Source(synthetic_days=60)
@@ -181,7 +181,7 @@ def schedule(
     """Each case, planned on `expected`, or else on what came to pass."""
     plain = scenario.weights.model_copy(update={"load_factor": 0.0})
     # By habit the batteries serve the bill alone, which is the hardest baseline to beat.
-    each = CASES, (False, True, True), (Weights(), plain, scenario.weights)
+    each = CASES, (False, True, True), (ApplianceWeights(), plain, scenario.weights)
     cases = list(zip(*each, strict=True))
     return {
         name: schedule_appliances(

@@ -6,7 +6,7 @@ import pytest
 
 from coordination.appliances.habits import Habit
 from coordination.appliances.homes import Household, simulate_habits
-from coordination.appliances.programme import Search, Weights
+from coordination.appliances.programme import ApplianceWeights, Search
 from coordination.appliances.scheduling import schedule_appliances
 from coordination.appliances.table import read_habits
 from dispatch import Battery, Flat, Wholesale
@@ -14,7 +14,7 @@ from dispatch.checks import store_excess
 from feeders.errors import InputError
 
 SPOT, EXACT = Wholesale(gst=0), Search(gap=0)
-NO_TERM = Weights(load_factor=0, peak_import=0)
+NO_TERM = ApplianceWeights(load_factor=0, peak_import=0)
 
 
 def habit(kind, power_kw, hours, span="00:00-24:00", name="a", **more):
@@ -89,7 +89,7 @@ def test_the_programme_finds_what_brute_force_does(weight):
         sum(size * ((hour >= at) & (hour < at + 2)) for size, at in zip(sizes, starts, strict=True))
         for starts in product(range(6, 10), repeat=3)
     ]
-    weights = Weights(load_factor=weight, peak_import=0)
+    weights = ApplianceWeights(load_factor=weight, peak_import=0)
     best = schedule_appliances(homes, SPOT, actual, weights=weights, search=EXACT)
     assert objective(best.hours["demand_kw"].to_numpy()) == pytest.approx(
         min(map(objective, tried))
