@@ -4,9 +4,10 @@ import time
 
 import pandas as pd
 
-from pipelines.reports.appliances import FLATTENED, HABIT, scores
-from pipelines.scenarios import load_scenario
-from pipelines.studies.appliances import AppliancesScenario, ingest, schedule
+from pipelines.scenario.loading import load_scenario
+from pipelines.studies.appliances.report import FLATTENED, HABIT, scores
+from pipelines.studies.appliances.run import ingest, schedule
+from pipelines.studies.appliances.settings import AppliancesScenario
 from pipelines.terminal import show_table
 
 

@@ -8,7 +8,7 @@ from benchmarks._support import market_files, reference
 from feeders.clock import parse_time
 from feeders.options import ReadOptions
 from feeders.reading import read
-from forecasting.backtesting import backtest
+from forecasting.evaluation.backtesting import backtest
 from forecasting.history import History, history_of
 from forecasting.place import Place
 from forecasting.protocol import Forecaster

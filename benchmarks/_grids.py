@@ -9,7 +9,7 @@ from benchmarks._support import reference
 from coordination.grid.flows import DCFlow
 from coordination.grid.model import Grid
 from coordination.grid.reading import read_grid
-from feeders.track import Floats
+from feeders.arrays import Floats
 
 PAPER_HOMES = {"case9": 349, "case14": 283, "case57": 1312, "CINELDI": 7091}
 

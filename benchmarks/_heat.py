@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from benchmarks._support import best_seconds
-from dispatch.heating.building import House
-from dispatch.heating.clustering import chronological_steps
-from dispatch.heating.district import District, UnsizedStore
-from dispatch.heating.programme import Question
-from dispatch.heating.search import branch_and_bound, search
-from dispatch.heating.sizing import Method, size_heat_store
-from dispatch.solver import SolveError
-from feeders.weather import sand_point
+from dispatch.applications.heat_sizing.building import House
+from dispatch.applications.heat_sizing.clustering import chronological_steps
+from dispatch.applications.heat_sizing.district import District, UnsizedStore
+from dispatch.applications.heat_sizing.programme import Question
+from dispatch.applications.heat_sizing.search import branch_and_bound, search
+from dispatch.applications.heat_sizing.sizing import Method, size_heat_store
+from dispatch.solver.problem import SolveError
+from feeders.formats.weather import sand_point
 from pipelines.terminal import show_table
 
 # The paper's means of 180 m2 and 7 kW, in three kinds that each have their own switches.

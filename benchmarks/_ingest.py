@@ -7,7 +7,7 @@ import pandas as pd
 
 from benchmarks._support import best_seconds, market_files
 from feeders.reading import read
-from feeders.store import Store
+from feeders.storage.store import Store
 
 GROWTH = 10
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from feeders.track import Floats
+from feeders.arrays import Floats
 from forecasting.history import History
 
 _SCALE = 100.0  # both peers get prices on an asinh scale, as ours do, so spikes do not rule them

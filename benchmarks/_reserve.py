@@ -9,17 +9,18 @@ from typing import get_args
 
 import pandas as pd
 
-from dispatch.reserve.comparison import Agent, over_rule, rule_totals, train_bidder
-from dispatch.reserve.environment import Bidder, ReserveEnv
-from pipelines.sources import Source
-from pipelines.studies.reserve import ReserveScenario, forecast, ingest
+from dispatch.applications.reserve.comparison import Agent, over_rule, rule_totals, train_bidder
+from dispatch.applications.reserve.environment import Bidder, ReserveEnv
+from pipelines.scenario.sources import DataSource
+from pipelines.studies.reserve.run import forecast, ingest
+from pipelines.studies.reserve.settings import ReserveScenario
 from pipelines.terminal import show_table
 
 SEEDS = range(5)
 
 
 def measure() -> dict[str, float]:
-    scenario = ReserveScenario(data=Source(synthetic_days=28 + 365))
+    scenario = ReserveScenario(data=DataSource(synthetic_days=28 + 365))
     market = forecast(scenario, ingest(scenario))
     training, unseen = ReserveEnv(market[:50]), ReserveEnv(market[50:])
     by_rule, chosen = rule_totals(unseen), rule_totals(training).index[0]

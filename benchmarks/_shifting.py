@@ -6,10 +6,10 @@ import time
 import pandas as pd
 
 from benchmarks._support import reference
-from dispatch.shifting.assessing import shift_loads
-from dispatch.shifting.sample import sample_homes
-from dispatch.shifting.signals import ShiftSignal
-from pipelines.sources import Source
+from dispatch.applications.load_shifting.assessing import shift_loads
+from dispatch.applications.load_shifting.sample import sample_homes
+from dispatch.applications.load_shifting.signals import ShiftSignal
+from pipelines.scenario.sources import DataSource
 from pipelines.studies.load_shifting.inputs import BY_TIME, ingest
 from pipelines.studies.load_shifting.settings import LoadShiftingScenario
 from pipelines.terminal import notice, show_table
@@ -20,7 +20,7 @@ ZONE = "Australia/Sydney"
 
 def _refit() -> dict[str, float]:
     files = tuple(sorted(reference("homes", "one_minute").glob("REFIT_*")))
-    inputs = ingest(LoadShiftingScenario(data=Source(files=files)))
+    inputs = ingest(LoadShiftingScenario(data=DataSource(files=files)))
     found = pd.DataFrame([row for each in inputs.submetered for row in each.findings()])
     formats = {"median_min": ".0f", "share_in_cycles": ".2%"}
     show_table(found, "Model-labelled cycles in the REFIT homes", formats)

@@ -25,10 +25,10 @@ from feeders.clock import parse_time
 from feeders.errors import InputError
 from feeders.options import ReadOptions
 from feeders.reading import read
-from forecasting.backtesting import backtest
 from forecasting.catalog import make_forecaster
+from forecasting.evaluation.backtesting import backtest
+from forecasting.evaluation.metrics import score
 from forecasting.history import History, history_of
-from forecasting.metrics import score
 from pipelines.terminal import notice, show_table
 
 Rows = dict[str, dict[str, Any]]

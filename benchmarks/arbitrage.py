@@ -10,11 +10,11 @@ from typing import Any
 import pandas as pd
 
 from benchmarks._support import market_files, peak_bytes
-from dispatch.conditions import Conditions
-from dispatch.devices import Battery
+from dispatch.model.devices import Battery
+from dispatch.model.site import Site
 from dispatch.policies.catalog import make_policy
-from dispatch.replaying import replay
-from dispatch.site import Site
+from dispatch.simulation.conditions import Conditions
+from dispatch.simulation.replaying import replay
 from feeders.errors import InputError
 from feeders.reading import read
 from forecasting.history import history_of

@@ -4,10 +4,11 @@ import time
 
 import pandas as pd
 
-from dispatch.hub.hjb import Mesh, solve_hub
-from dispatch.timeline import Timeline
-from pipelines.scenarios import load_scenario
-from pipelines.studies.energy_hub import HubScenario, ingest
+from dispatch.applications.energy_hub.hjb import Mesh, solve_hub
+from dispatch.simulation.timeline import Timeline
+from pipelines.scenario.loading import load_scenario
+from pipelines.studies.energy_hub.run import ingest
+from pipelines.studies.energy_hub.settings import HubScenario
 from pipelines.terminal import show_table
 
 PAPER_SECONDS = {"Raspberry Pi": 38 * 60, "laptop": 95 * 60}

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from benchmarks._grids import one_minute
-from coordination.market.members import Member
-from coordination.market.operator import Security
-from coordination.market.session import MarketResult, run_market
-from dispatch.devices import Battery
-from dispatch.tariffs import Flat
+from coordination.peer_market.members import Member
+from coordination.peer_market.operator import Security
+from coordination.peer_market.session import MarketResult, run_market
+from dispatch.model.devices import Battery
+from dispatch.model.tariffs import Flat
 from feeders.clock import parse_time
-from pipelines.grids import GridSource
+from pipelines.scenario.grids import GridSource
 from pipelines.terminal import show_table
 
 # Table 1 of the paper.

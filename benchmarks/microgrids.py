@@ -17,15 +17,15 @@ from benchmarks._support import best_seconds
 from coordination.homes import DAY, Homes
 from coordination.microgrids.balancing import Method, balance
 from coordination.microgrids.day_ahead import Equipment, ParkedEVs, plan_day
-from coordination.microgrids.district import District, homes_at_buses, shaped
+from coordination.microgrids.district import MicrogridNetwork, homes_at_buses, shaped
 from coordination.microgrids.offline import Hindsight
-from coordination.microgrids.outcome import Outcome
+from coordination.microgrids.outcome import BalancingResult
 from coordination.microgrids.slot import Lines, Slot
 from coordination.microgrids.trading import Preferences
-from dispatch.solver import SolveError
-from dispatch.tariffs import Period, TimeOfUse
+from dispatch.model.tariffs import Period, TimeOfUse
+from dispatch.solver.problem import SolveError
+from feeders.arrays import Floats
 from feeders.clock import parse_time
-from feeders.track import Floats
 from pipelines.terminal import notice, show_table
 
 SLOT = pd.Timedelta(minutes=15)
@@ -47,7 +47,7 @@ class Trial:
     load_kw: Floats
     pv_kw: Floats
 
-    def run(self, method: Method, preferences: Preferences | None = None) -> Outcome:
+    def run(self, method: Method, preferences: Preferences | None = None) -> BalancingResult:
         return balance(self.slot, self.lines, self.load_kw, self.pv_kw, method, preferences)
 
     def limited(self, limit_kw: Floats) -> "Trial":
@@ -86,7 +86,7 @@ class Case:
         self.name, self.grid, self.midnight = name, reference_grid(name), midnight
         self._seed = 24 * midnight.toordinal()
         sizes = homes_at_buses(self.grid, PAPER_HOMES[name])
-        self.district = District.of(self.grid, sizes, pool, PV_SHARE)
+        self.district = MicrogridNetwork.of(self.grid, sizes, pool, PV_SHARE)
         self.lines = Lines.of(self.grid.rated(1e9), self.district.buses, rating_share=1e6)
         self.plan, self._minutes = self.planned(Equipment()), one_minute()
 
@@ -178,7 +178,7 @@ def _compared(loose: Trial, limit_kw: Floats) -> dict[str, Any]:
     }
 
 
-def _violations(outcome: Outcome) -> int:
+def _violations(outcome: BalancingResult) -> int:
     figures = outcome.figures()
     kinds = "overloaded_slices", "device_violations", "stores_off_plan"
     return int(sum(figures[kind] for kind in kinds))
@@ -207,7 +207,7 @@ def low_quantile(case: Case) -> Iterator[dict[str, Any]]:
     """The metered day from 08:00 to 17:00, a slot an hour, against plans on three quantiles."""
     for level in 0.5, 0.25, 0.1:
         plan = case.planned(Equipment(), level)
-        day = Outcome.joined(
+        day = BalancingResult.joined(
             [case.trial(hour, 60, plan=plan).run("spread") for hour in range(8, 17)]
         )
         shown = "peak_deviation_kw", "rms_deviation_kw", "curtailed_kwh"

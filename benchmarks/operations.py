@@ -18,11 +18,11 @@ from feeders.clock import parse_time
 from feeders.errors import InputError
 from feeders.options import ReadOptions
 from feeders.reading import read
-from feeders.store import Store
+from feeders.storage.store import Store
 from pipelines.live.jobs import open_service
 from pipelines.live.settings import STEP
 from pipelines.prefect_server import embedded_server
-from pipelines.sections import settings_of
+from pipelines.scenario.sections import settings_of
 from pipelines.terminal import show_table
 
 CYCLES = 24

@@ -11,11 +11,11 @@ import pandas as pd
 
 from benchmarks._support import best_seconds, market_files
 from benchmarks.arbitrage import SITE
-from dispatch.linear_planner import plan_by_programme
-from dispatch.outlook import Ending, Outlook
-from dispatch.value_planner import plan_by_value
+from dispatch.planners.dynamic import plan_by_value
+from dispatch.planners.milp import plan_by_programme
+from dispatch.planners.outlook import Ending, Outlook
+from feeders.arrays import Floats
 from feeders.reading import read
-from feeders.track import Floats
 from pipelines.terminal import show_table
 
 EVERY_DAYS = 10

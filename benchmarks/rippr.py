@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from benchmarks._datasets import DAY, HALF_HOUR, TEST_MONTHS, at_lead, last_week_start, market
+from feeders.arrays import Floats
 from feeders.clock import format_duration, parse_time
-from feeders.track import Floats
 from forecasting.catalog import make_forecaster
 from forecasting.history import History
 from forecasting.rippr.paper import LAGS, WINDOW, fit_on_lags

@@ -3,12 +3,12 @@
 import pandas as pd
 
 from benchmarks._support import reference
-from dispatch.conditions import Conditions
-from dispatch.devices import Battery
+from dispatch.model.devices import Battery
+from dispatch.model.site import Site
+from dispatch.model.tariffs import Period, TimeOfUse
 from dispatch.policies.catalog import make_policy
-from dispatch.replaying import replay
-from dispatch.site import Site
-from dispatch.tariffs import Period, TimeOfUse
+from dispatch.simulation.conditions import Conditions
+from dispatch.simulation.replaying import replay
 from feeders.clock import MARKET_TZ
 from pipelines.terminal import show_table
 

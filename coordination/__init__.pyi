@@ -1,8 +1,3 @@
-from .appliances.habits import Habit as Habit
-from .appliances.homes import Household as Household
-from .appliances.homes import simulate_habits as simulate_habits
-from .appliances.programme import ApplianceWeights as ApplianceWeights
-from .appliances.scheduling import schedule_appliances as schedule_appliances
 from .community.commitment import Commitment as Commitment
 from .community.day_ahead import plan_day_ahead as plan_day_ahead
 from .community.model import Community as Community
@@ -20,11 +15,16 @@ from .feeder.tree import ieee_european_lv as ieee_european_lv
 from .grid.model import Grid as Grid
 from .grid.reading import read_grid as read_grid
 from .homes import Homes as Homes
-from .market.members import Member as Member
-from .market.session import run_market as run_market
+from .load_factor.habits import Habit as Habit
+from .load_factor.homes import Household as Household
+from .load_factor.homes import simulate_habits as simulate_habits
+from .load_factor.programme import ApplianceWeights as ApplianceWeights
+from .load_factor.scheduling import schedule_appliances as schedule_appliances
 from .microgrids.balancing import balance as balance
 from .microgrids.fleet import StoreGroup as StoreGroup
 from .microgrids.slot import Lines as Lines
 from .microgrids.slot import Slot as Slot
+from .peer_market.members import Member as Member
+from .peer_market.session import run_market as run_market
 from .predictions import Forecasts as Forecasts
 from .predictions import Predictor as Predictor

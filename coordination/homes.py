@@ -9,11 +9,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from feeders.arrays import Floats
 from feeders.clock import MARKET_TZ, Duration, count_steps, parse_duration
 from feeders.dataset import Dataset
 from feeders.errors import InputError
+from feeders.messages import show_names
 from feeders.synthetic import synthetic_homes
-from feeders.track import Floats, show_names
 from forecasting.history import History
 from forecasting.place import Place
 

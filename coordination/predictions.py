@@ -10,13 +10,13 @@ from pydantic import model_validator
 from scipy.special import ndtri
 
 from coordination.homes import DAY, Homes, average_day, month_of
-from dispatch.parameters import NonNegative, Parameters, Share
-from feeders.track import Floats
+from dispatch.model.parameters import NonNegative, Parameters, Share
+from feeders.arrays import Floats
 from forecasting.catalog import MODEL_NAMES, make_forecaster
-from forecasting.errors import blend
 from forecasting.history import History, Kind
+from forecasting.perturbation.generators import blend
+from forecasting.perturbation.smoothing import OutOfReach, smooth_profile
 from forecasting.protocol import Rolling
-from forecasting.smoothing import OutOfReach, smooth_profile
 
 GENERATORS = ("blended-error", "smooth-error")
 _KINDS: tuple[Kind, Kind] = ("load", "pv")

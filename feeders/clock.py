@@ -7,6 +7,7 @@ import pandas as pd
 
 from feeders.errors import InputError
 
+MARKET_OFFSET = 36_000  # seconds ahead of UTC
 MARKET_TZ = timezone(timedelta(hours=10))
 """The NEM runs on UTC+10 all year, in every region."""
 

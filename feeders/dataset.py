@@ -12,7 +12,8 @@ import pandas as pd
 
 from feeders.clock import Duration, parse_duration
 from feeders.errors import InputError
-from feeders.resampling import (
+from feeders.messages import show_count, show_length, show_names, show_time
+from feeders.series.resampling import (
     Resampled,
     lengths,
     natural_step,
@@ -20,19 +21,8 @@ from feeders.resampling import (
     resample_issued,
     without_covered,
 )
-from feeders.totals import TOTAL_RANK, total
-from feeders.track import (
-    UNNAMED,
-    Track,
-    in_time_order,
-    join,
-    plain,
-    show_count,
-    show_length,
-    show_names,
-    show_time,
-    upsert,
-)
+from feeders.series.totals import TOTAL_RANK, total
+from feeders.series.track import UNNAMED, Track, in_time_order, join, plain, upsert
 from feeders.units import STANDARD_UNITS, scale
 
 _HALF_A_CENT = 0.005  # AEMO gives one price both exactly and rounded

@@ -10,11 +10,12 @@ from feeders.dataset import Dataset
 from feeders.errors import InputError
 from feeders.files.sources import NotData, is_clutter, open_file
 from feeders.formats.detect import read_source
+from feeders.messages import show_count, show_names
 from feeders.options import ReadOptions
-from feeders.store import Store, is_store
+from feeders.series.totals import total
+from feeders.series.track import Found, Track, plain
+from feeders.storage.store import Store, is_store
 from feeders.synthetic import synthetic_sample
-from feeders.totals import total
-from feeders.track import Found, Track, plain, show_count, show_names
 from feeders.units import MARKET_SERIES, STANDARD_UNITS, scale
 
 Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]

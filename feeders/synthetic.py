@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from feeders.clock import Duration, Time, count_steps, parse_duration, parse_time
+from feeders.arrays import Floats
+from feeders.clock import MARKET_OFFSET, Duration, Time, count_steps, parse_duration, parse_time
 from feeders.dataset import Dataset
 from feeders.errors import InputError
-from feeders.track import DAY, MARKET_OFFSET, Floats, epoch, from_series
+from feeders.series.track import DAY, epoch, from_series
 from feeders.units import STANDARD_UNITS
 
 START = "2025-01-01"

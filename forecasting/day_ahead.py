@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from feeders.arrays import Floats, Ints
 from feeders.clock import Duration, count_steps, parse_duration
-from feeders.track import Floats, Ints
 from forecasting.catalog import make_forecaster
 from forecasting.history import History
 from forecasting.protocol import Rolling

@@ -7,18 +7,18 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from feeders.arrays import Floats
 from feeders.clock import Duration, count_steps, format_amount, format_duration, parse_duration
 from feeders.errors import InputError
-from feeders.track import Floats
-from forecasting.calibration import Calibration
-from forecasting.features import latest_features
 from forecasting.forecast import MEDIAN, Forecast
 from forecasting.history import History
-from forecasting.layout import Layout
-from forecasting.ledger import Entry, Ledger
+from forecasting.inputs.arrays import Past
+from forecasting.inputs.features import latest_features
 from forecasting.models.base import PointModel
-from forecasting.past import Past
+from forecasting.storage.layout import Layout
 from forecasting.threads import in_threads, serial_blas
+from forecasting.uncertainty.calibration import Calibration
+from forecasting.uncertainty.residuals import Entry, Ledger
 
 TRAINING_DAYS = 4 * 365
 TRAINING_INTERVALS = 220_000

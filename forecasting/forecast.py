@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.linalg import cholesky, toeplitz
 from scipy.special import ndtr
 
+from feeders.arrays import Floats
 from feeders.errors import InputError
-from feeders.track import Floats
 
 _LOWER = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45]
 LEVELS = np.round([*_LOWER, 0.5, *(1 - level for level in reversed(_LOWER))], 4)

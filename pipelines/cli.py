@@ -19,7 +19,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for _module in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):
-    app.add_typer(importlib.import_module(_module.name).app)
+    if not _module.ispkg:
+        app.add_typer(importlib.import_module(_module.name).app)
 
 
 def _print_version(wanted: bool) -> None:

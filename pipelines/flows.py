@@ -7,8 +7,8 @@ from typing import Any
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 
-from pipelines.scenarios import load_scenario, study_of
-from pipelines.study import P, T, run_study
+from pipelines.scenario.loading import load_scenario, study_of
+from pipelines.scenario.study import P, T, run_study
 from pipelines.terminal import notice
 
 

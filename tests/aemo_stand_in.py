@@ -16,8 +16,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pandas as pd
 
-from feeders.aemo.client import AemoClient
 from feeders.clock import MARKET_TZ, parse_time
+from feeders.services.aemo.client import AemoClient
 
 STEP = pd.Timedelta("5min")
 MONTHLY = "/aemo/data/nem/priceanddemand/"

@@ -3,18 +3,18 @@
 import numpy as np
 
 from coordination.community.model import Tomorrow
-from dispatch.devices import PV, StoreVariables
-from dispatch.physics import energy_after, power_range, power_to_gain
-from dispatch.quadratic import QuadraticProblem
-from dispatch.solver import Linear, Solution
-from dispatch.steering import Steered
-from feeders.track import Floats
+from dispatch.model.devices import PV, StoreVariables
+from dispatch.model.physics import energy_after, power_range, power_to_gain
+from dispatch.planners.proximal import ProximalSchedule
+from dispatch.solver.problem import Expression, Solution
+from dispatch.solver.quadratic import QuadraticProblem
+from feeders.arrays import Floats
 
 _SOME_KW = 1e-4
 _TIME_LIMIT_S = 600.0
 
 
-def plan_centrally(tomorrow: Tomorrow) -> tuple[Steered, float]:
+def plan_centrally(tomorrow: Tomorrow) -> tuple[ProximalSchedule, float]:
     """The least of all bills plus the weighted squared flow, whatever the homes' willingness, and
     a cost that no plan can beat.
 
@@ -25,7 +25,7 @@ def plan_centrally(tomorrow: Tomorrow) -> tuple[Steered, float]:
     stores, outputs, meters = zip(
         *(_add_home(problem, tomorrow, row) for row in range(len(community.homes))), strict=True
     )
-    total_kw, together = problem.variables(steps, -np.inf), Linear.of(np.zeros(steps))
+    total_kw, together = problem.variables(steps, -np.inf), Expression.of(np.zeros(steps))
     problem.equal(total_kw, sum(meters, together))
     problem.minimise_squares(total_kw, community.smoothing_weight * tomorrow.hours)
     solution = bound = problem.solve(_TIME_LIMIT_S)
@@ -43,14 +43,14 @@ def plan_centrally(tomorrow: Tomorrow) -> tuple[Steered, float]:
     )
     battery_kw, energy_kwh = _followed(tomorrow, _gains_kwh(tomorrow, stores, solution))
     meter_kw = tomorrow.net_kw + battery_kw + curtailed_kw
-    return Steered(meter_kw, battery_kw, curtailed_kw, energy_kwh), bound.cost
+    return ProximalSchedule(meter_kw, battery_kw, curtailed_kw, energy_kwh), bound.cost
 
 
 def _add_home(
     problem: QuadraticProblem, tomorrow: Tomorrow, row: int
-) -> tuple[StoreVariables, Linear, Linear]:
+) -> tuple[StoreVariables, Expression, Expression]:
     steps = len(tomorrow.times)
-    store = StoreVariables(*[Linear.of(np.zeros(steps))] * 3)
+    store = StoreVariables(*[Expression.of(np.zeros(steps))] * 3)
     if battery := tomorrow.community.batteries[row]:
         store = battery.add_to(problem, np.full(steps, tomorrow.hours), tomorrow.start_kwh[row])
         problem.between(store.energy_kwh, tomorrow.lowest_kwh[row], tomorrow.highest_kwh[row])

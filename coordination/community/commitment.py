@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from coordination.community.day_ahead import DayAheadPlan
-from dispatch.physics import StorePhysics
-from dispatch.steering import Steered
+from dispatch.model.physics import StorePhysics
+from dispatch.planners.proximal import ProximalSchedule
+from feeders.arrays import Floats
 from feeders.clock import Time, parse_time
 from feeders.errors import InputError
-from feeders.track import Floats
-from forecasting.archive import load_archive, save_archive
+from forecasting.storage.archive import load_archive, save_archive
 
 _KIND, _VERSION = "community commitment", 1
 
@@ -30,7 +30,7 @@ class Commitment:
 
     homes: pd.Index
     times: pd.DatetimeIndex
-    schedules: Steered
+    schedules: ProximalSchedule
     start_kwh: Floats
     fleet: StorePhysics
     alpha: Floats
@@ -43,7 +43,7 @@ class Commitment:
         return cls(
             pd.Index(community.homes, name="home"),
             tomorrow.times,
-            Steered(*map(np.asfortranarray, plan.schedules)),  # a step reads one column
+            ProximalSchedule(*map(np.asfortranarray, plan.schedules)),  # a step reads one column
             tomorrow.start_kwh,
             community.fleet,
             community.alpha * community.participates,
@@ -88,7 +88,7 @@ class Commitment:
         return cls(
             pd.Index(state["homes"], name="home"),
             pd.DatetimeIndex([parse_time(time) for time in state["times"]], name="time"),
-            Steered(*map(np.asfortranarray, state["schedules"])),
+            ProximalSchedule(*map(np.asfortranarray, state["schedules"])),
             state["start_kwh"],
             StorePhysics(**state["fleet"]),
             state["alpha"],

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feeders.track import Floats
+from feeders.arrays import Floats
 
 Ask = Callable[[Floats, Floats, float], Floats]
 """Sends a price profile, each home's requested profile and the stiffness to the homes, and returns
@@ -13,7 +13,7 @@ their meter profiles. A row with NaN is a home that did not answer."""
 
 MOST_ROUNDS = 200
 _STIFF_ROUNDS, _EASING_ROUNDS = 25, 75
-_BILL_STIFFNESS = 1.0  # dollars per kWh for each kW: at this, differences in tariff move a home
+_BILL_RHO = 1.0  # dollars per kWh for each kW: at this, differences in tariff move a home
 _TOLERANCE = 5e-3
 _SMALL_KW = 0.1  # a home's part in a flow that counts as small
 
@@ -43,10 +43,10 @@ def negotiate(
     price, path = np.zeros(len(total_kw)), [_rms(total_kw) ** 2]
     for number in range(most_rounds):
         eased = np.clip((number - _STIFF_ROUNDS) / _EASING_ROUNDS, 0, 1)
-        stiffness = max(weight * movers, _BILL_STIFFNESS) ** (1 - eased) * _BILL_STIFFNESS**eased
-        agreed_kw = (price + stiffness / movers * total_kw) / (2 * weight + stiffness / movers)
+        rho = max(weight * movers, _BILL_RHO) ** (1 - eased) * _BILL_RHO**eased
+        agreed_kw = (price + rho / movers * total_kw) / (2 * weight + rho / movers)
         price, correction_kw = 2 * weight * agreed_kw, (agreed_kw - total_kw) / movers
-        answers = ask(price, meter_kw + correction_kw, float(stiffness))
+        answers = ask(price, meter_kw + correction_kw, float(rho))
         answered = np.isfinite(answers).all(axis=1)
         moves_kw = answers[answered] - meter_kw[answered]
         meter_kw[answered], movers = answers[answered], max(int(answered.sum()), 1)

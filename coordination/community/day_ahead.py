@@ -11,9 +11,9 @@ from coordination.community.central import plan_centrally
 from coordination.community.consensus import negotiate
 from coordination.community.households import Households
 from coordination.community.model import Tomorrow
-from dispatch.steering import Steered
+from dispatch.planners.proximal import ProximalSchedule
+from feeders.arrays import Floats
 from feeders.errors import InputError
-from feeders.track import Floats
 
 PLANNERS = ("uncontrolled", "uncoordinated", "coordinated", "central")
 
@@ -29,7 +29,7 @@ class DayAheadPlan:
 
     tomorrow: Tomorrow
     planner: str
-    schedules: Steered
+    schedules: ProximalSchedule
     path_kw2h: tuple[float, ...] = ()
     converged: bool = True
     bound: float | None = None
@@ -78,7 +78,7 @@ def plan_day_ahead(tomorrow: Tomorrow, planner: str = "coordinated") -> DayAhead
         return DayAheadPlan(
             tomorrow,
             planner,
-            Steered(tomorrow.net_kw, idle, idle, idle + tomorrow.start_kwh[:, None]),
+            ProximalSchedule(tomorrow.net_kw, idle, idle, idle + tomorrow.start_kwh[:, None]),
         )
     if planner == "central":
         schedules, bound = plan_centrally(tomorrow)

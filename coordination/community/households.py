@@ -3,9 +3,9 @@
 import numpy as np
 
 from coordination.community.model import Tomorrow
-from dispatch.physics import StorePhysics
-from dispatch.steering import Steered, steer
-from feeders.track import Floats
+from dispatch.model.physics import StorePhysics
+from dispatch.planners.proximal import ProximalSchedule, proximal_step
+from feeders.arrays import Floats
 
 _INDIFFERENT = 1e-6  # a stiffness so slight that it only chooses between equal bills
 _ROUNDING = 1e-9
@@ -24,27 +24,27 @@ class Households:
 
     def __init__(self, tomorrow: Tomorrow) -> None:
         self._tomorrow, alpha = tomorrow, tomorrow.community.alpha
-        self.alone = self._steer(np.arange(len(alpha)), tomorrow.net_kw, _INDIFFERENT)
-        self.plans = Steered(*(part.copy() for part in self.alone))
+        self.alone = self._proximal_step(np.arange(len(alpha)), tomorrow.net_kw, _INDIFFERENT)
+        self.plans = ProximalSchedule(*(part.copy() for part in self.alone))
         least = tomorrow.bills(self.alone.meter_kw, self.alone.store_kw)
         self.most_bills = np.where(alpha < 1, least + alpha * abs(least), np.inf)
         self._near_enough = 1e-3 * alpha * abs(least) + _ROUNDING
         self._log_weights = np.zeros(len(alpha))
 
-    def answer(self, price: Floats, requested_kw: Floats, stiffness: float) -> Floats:
+    def answer(self, price: Floats, requested_kw: Floats, rho: float) -> Floats:
         """Each home's meter profile under (15); NaN from a home that does not take part.
 
         A home whose bill would rise too far gives the bill more weight, until it just keeps its
         limit. Only a plan that keeps the limit replaces the last one.
         """
         wanted_kw, takes_part = (
-            requested_kw - price / stiffness,
+            requested_kw - price / rho,
             self._tomorrow.community.participates,
         )
         rows, search = np.flatnonzero(takes_part), _Search(self._log_weights)
         for _ in range(_MOST_TRIES):
-            eased = np.maximum(stiffness * np.exp(-self._log_weights[rows]), _INDIFFERENT)
-            plans = self._steer(rows, wanted_kw[rows], eased)
+            eased = np.maximum(rho * np.exp(-self._log_weights[rows]), _INDIFFERENT)
+            plans = self._proximal_step(rows, wanted_kw[rows], eased)
             spare = self.most_bills[rows] - self._tomorrow.bills(
                 plans.meter_kw, plans.store_kw, rows
             )
@@ -58,14 +58,16 @@ class Households:
             search.advance(rows, spare - self._near_enough[rows] / 2)
         return np.where(takes_part[:, None], self.plans.meter_kw, np.nan)
 
-    def _steer(self, rows: np.ndarray, wanted_kw: Floats, stiffness: Floats | float) -> Steered:
+    def _proximal_step(
+        self, rows: np.ndarray, wanted_kw: Floats, rho: Floats | float
+    ) -> ProximalSchedule:
         tomorrow = self._tomorrow
-        return steer(
+        return proximal_step(
             StorePhysics(*(field[rows] for field in tomorrow.community.fleet)),
             tomorrow.hours,
             tomorrow.start_kwh[rows],
             wanted_kw,
-            stiffness,
+            rho,
             tomorrow.buy_per_kwh,
             tomorrow.sell_per_kwh,
             tomorrow.net_kw[rows],

@@ -13,14 +13,15 @@ from pydantic import Field
 from scipy.special import ndtri
 
 from coordination.predictions import Prediction
-from dispatch.devices import Battery
-from dispatch.parameters import Parameters, Positive
-from dispatch.physics import StorePhysics
-from dispatch.steering import fleet_of
-from dispatch.tariffs import Flat, Period, TimeOfUse
+from dispatch.model.devices import Battery
+from dispatch.model.parameters import Parameters, Positive
+from dispatch.model.physics import StorePhysics
+from dispatch.model.tariffs import Flat, Period, TimeOfUse
+from dispatch.planners.proximal import fleet_of
+from feeders.arrays import Floats
 from feeders.clock import MARKET_TZ
 from feeders.errors import InputError
-from feeders.track import Floats, show_names
+from feeders.messages import show_names
 from forecasting.place import Place
 
 Billing = Literal["S1", "S2", "S3"]

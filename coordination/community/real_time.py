@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from coordination.community.commitment import Commitment
-from dispatch.physics import energy_kept, power_range, power_to_gain
+from dispatch.model.physics import energy_kept, power_range, power_to_gain
+from feeders.arrays import Floats
 from feeders.clock import Duration, Time, format_duration, parse_duration
 from feeders.errors import InputError
-from feeders.track import Floats, show_names
+from feeders.messages import show_names
 
 MEASURED = ("load_kw", "pv_kw", "energy_kwh")
 
@@ -30,7 +31,7 @@ class Controls(NamedTuple):
     curtailed_kw: Floats
 
 
-class Moment:
+class Measurements:
     """The homes in one real-time interval, with their measurements. NaN stays in its own row."""
 
     def __init__(
@@ -120,7 +121,9 @@ def real_time_step(
         By home, `answered`, `committed_kw`, `meter_kw`, `battery_kw` and `curtailed_kw`. The last
         three are NaN for a home that has not answered.
     """
-    moment = Moment(commitment, time, parse_duration(step), *_readings(commitment, measurements))
+    moment = Measurements(
+        commitment, time, parse_duration(step), *_readings(commitment, measurements)
+    )
     controls = moment.follow(share_out(moment.offer(), moment.committed_kw))
     columns = {"answered": np.isfinite(controls.meter_kw), "committed_kw": moment.committed_kw}
     return pd.DataFrame(columns | controls._asdict(), commitment.homes)

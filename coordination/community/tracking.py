@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from coordination.community.commitment import Commitment
-from coordination.community.real_time import Moment, Offer, share_out
+from coordination.community.real_time import Measurements, Offer, share_out
 from coordination.homes import Homes
-from dispatch.physics import energy_after
+from dispatch.model.physics import energy_after
+from feeders.arrays import Floats
 from feeders.clock import Time, count_steps, parse_time
 from feeders.errors import InputError
-from feeders.track import Floats
 
 CONTROLS = ("no-correction", "individual", "coordinated")
 _NO_FLOW_KW = 1e-3
@@ -78,7 +78,9 @@ def track(
         silent[commitment.homes.get_loc(home)] = times >= parse_time(time)
     energy_kwh, hours, rows = commitment.start_kwh, 24 / len(times), []
     for step, time in enumerate(times):
-        moment = Moment(commitment, time, homes.step, load_kw[:, step], pv_kw[:, step], energy_kwh)
+        moment = Measurements(
+            commitment, time, homes.step, load_kw[:, step], pv_kw[:, step], energy_kwh
+        )
         if control == "no-correction":
             controls = moment.uncorrected()
         else:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coordination.feeder.day import Orders, Window
+from coordination.feeder.day import Lookahead, Orders
 from coordination.feeder.model import Feeder
-from dispatch.devices import PV
-from dispatch.solver import Linear, Problem, Solution, SolveError
-from feeders.track import Floats
+from dispatch.model.devices import PV
+from dispatch.solver.problem import Expression, Problem, Solution, SolveError
+from feeders.arrays import Floats
 
 _VIOLATION_COST = 1e4  # per kWh, against 1 for a kWh lost, so that violations come first
 _FORECAST_VIOLATION_COST = 1e2  # a violation that is only predicted may never happen
@@ -33,7 +33,7 @@ class CentralPlan:
 
 
 def plan_centrally(
-    feeder: Feeder, window: Window, energy_kwh: Floats, firm_steps: int, time_limit_s: float
+    feeder: Feeder, window: Lookahead, energy_kwh: Floats, firm_steps: int, time_limit_s: float
 ) -> CentralPlan:
     """The plan of least violation and, among those, of least loss: (17) and (21).
 
@@ -44,7 +44,7 @@ def plan_centrally(
     programme = _Programme(feeder, window, energy_kwh, firm_steps)
     relaxed = programme.solve(np.inf)
     rounded = programme.plan(relaxed)
-    if not programme.add_switches(relaxed):
+    if not programme.add_binaries(relaxed):
         return rounded
     try:
         return programme.plan(programme.solve(time_limit_s, _GAP))
@@ -53,10 +53,12 @@ def plan_centrally(
 
 
 class _Programme(Problem):
-    def __init__(self, feeder: Feeder, window: Window, energy_kwh: Floats, firm_steps: int) -> None:
+    def __init__(
+        self, feeder: Feeder, window: Lookahead, energy_kwh: Floats, firm_steps: int
+    ) -> None:
         super().__init__()
         self._feeder, self._window, self._firm = feeder, window, slice(firm_steps)
-        self._pairs: list[tuple[Linear, Linear]] | None = []
+        self._pairs: list[tuple[Expression, Expression]] | None = []
         hours, zones = np.full(window.load_kw.shape[1], window.hours), feeder.tree.zones
         self._powers = self._add_stores(hours, energy_kwh)
         self._roofs = {zone: _Roofs(self, window.pv_kw[zones == zone]) for zone in np.unique(zones)}
@@ -64,7 +66,7 @@ class _Programme(Problem):
             self.minimise((roofs.sun_kw.sum(axis=0) - roofs.output_kw) * hours)
         cost = np.full(len(hours), _FORECAST_VIOLATION_COST)
         cost[self._firm] = _VIOLATION_COST
-        self._penalties = Linear.of(0.0)
+        self._penalties = Expression.of(0.0)
         flows = self._flows()
         self._prefer_target(flows[0][firm_steps:], slice(firm_steps, None))
         for node, flow_kw in enumerate(flows):
@@ -73,14 +75,14 @@ class _Programme(Problem):
             self._penalties += (over + under) * (cost * hours * (_CABLE_PREFERENCE if node else 1))
         self.minimise(self._penalties)
 
-    def exclusive(self, one: Linear, other: Linear, tempted: ArrayLike = False) -> None:
-        """Held back until `add_switches`."""
+    def exclusive(self, one: Expression, other: Expression, tempted: ArrayLike = False) -> None:
+        """Held back until `add_binaries`."""
         if self._pairs is None:
             super().exclusive(one, other, tempted)
         else:
             self._pairs.append((one[self._firm], other[self._firm]))
 
-    def add_switches(self, relaxed: Solution) -> bool:
+    def add_binaries(self, relaxed: Solution) -> bool:
         """Add the firm steps' switches, unless the relaxed solution keeps their rules already."""
         pairs, self._pairs = self._pairs or [], None
         burning = any((np.minimum(relaxed[a], relaxed[b]) > _SOME_KW).any() for a, b in pairs)
@@ -88,12 +90,12 @@ class _Programme(Problem):
         if not (burning or any(one.is_partial(relaxed, self._firm) for one in roofs)):
             return False
         if not burning:  # so that the gap is a share of the loss, and not of an unavoidable penalty
-            self.minimise(Linear.of(-relaxed[self._penalties].sum()))
+            self.minimise(Expression.of(-relaxed[self._penalties].sum()))
         # One step's switches are few, and adding them later would throw away a search cut short.
         for pair in pairs:
             self.exclusive(*pair, burning or self._firm.stop == 1)
         for one in roofs:
-            one.add_switches(self, self._firm)
+            one.add_binaries(self, self._firm)
         return True
 
     def plan(self, solution: Solution) -> CentralPlan:
@@ -103,7 +105,7 @@ class _Programme(Problem):
         store_kw = np.array([solution[power] for power in self._powers])
         return CentralPlan(store_kw.reshape(-1, pv_kw.shape[1]), pv_kw, solution.optimal)
 
-    def _add_stores(self, hours: Floats, energy_kwh: Floats) -> list[Linear]:
+    def _add_stores(self, hours: Floats, energy_kwh: Floats) -> list[Expression]:
         """Each store's electric power, in the order of `Feeder.stores`."""
         powers, energies = [], iter(energy_kwh)
         for battery in self._feeder.batteries.values():
@@ -119,7 +121,7 @@ class _Programme(Problem):
             powers.append(drawn_kw - heating.steady_kw)
         return powers
 
-    def _prefer_target(self, flow_kw: Linear, later: slice) -> None:
+    def _prefer_target(self, flow_kw: Expression, later: slice) -> None:
         """Between equal losses, keep the predicted steps near the target. Their wider tolerance
         will have shrunk when they come, and the margin absorbs forecast errors."""
         target_kw = (self._window.lowest_kw[0, later] + self._window.highest_kw[0, later]) / 2
@@ -129,10 +131,12 @@ class _Programme(Problem):
             self.between(flow_kw - over + under, target_kw - width_kw, target_kw + width_kw)
             self.minimise((over + under) * (_MARGIN_COST * self._window.hours))
 
-    def _flows(self) -> list[Linear]:
+    def _flows(self) -> list[Expression]:
         feeder, stores, paths = self._feeder, self._feeder.stores, self._feeder.tree.paths()
         steady_kw = feeder.below[:, stores.home] @ stores.steady_kw
-        flows = [Linear.of(row) for row in feeder.below @ self._window.load_kw + steady_kw[:, None]]
+        flows = [
+            Expression.of(row) for row in feeder.below @ self._window.load_kw + steady_kw[:, None]
+        ]
         generated = [(zone, -roofs.output_kw) for zone, roofs in self._roofs.items()]
         stored = zip(feeder.tree.zones[stores.home], self._powers, strict=True)
         for zone, power_kw in (*stored, *generated):
@@ -146,13 +150,13 @@ class _Roofs:
 
     def __init__(self, problem: Problem, sun_kw: Floats) -> None:
         self.sun_kw, self.output_kw = sun_kw, PV().add_to(problem, sun_kw.sum(axis=0))
-        self._switched, self._each_kw = np.zeros(sun_kw.shape, bool), Linear.of(np.empty(0))
+        self._switched, self._each_kw = np.zeros(sun_kw.shape, bool), Expression.of(np.empty(0))
 
     def is_partial(self, solution: Solution, steps: slice) -> bool:
         output_kw = solution[self.output_kw]
         return bool(np.minimum(output_kw, self.sun_kw.sum(0) - output_kw)[steps].max() > _SOME_KW)
 
-    def add_switches(self, problem: Problem, steps: slice) -> None:
+    def add_binaries(self, problem: Problem, steps: slice) -> None:
         self._switched[:, steps] = self.sun_kw[:, steps] > 0
         if len(when := np.nonzero(self._switched)[1]):
             self._each_kw = PV().add_to(problem, self.sun_kw[self._switched], on_off=True)

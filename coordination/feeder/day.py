@@ -13,16 +13,16 @@ from coordination.feeder.model import Feeder
 from coordination.feeder.tree import over_day
 from coordination.homes import DAY, Homes, average_day, month_of
 from coordination.predictions import Prediction, Predictor
+from feeders.arrays import Floats
 from feeders.clock import Time, parse_time
 from feeders.errors import InputError
-from feeders.track import Floats
 
 Target = Literal["monthly-average", "recent-average"] | float | tuple[float, ...]
 Reach = Literal["24h", "midnight"]
 RECENT = 28 * DAY
 
 
-class Window(NamedTuple):
+class Lookahead(NamedTuple):
     """What a controller knows at one step. The first column is measured, and the rest predicted.
 
     Load and PV have a row for each home, and the bounds one for each node.
@@ -82,11 +82,13 @@ class FeederDay:
     def hours(self) -> float:
         return 24 / len(self.times)
 
-    def in_hindsight(self) -> Window:
+    def in_hindsight(self) -> Lookahead:
         """The whole day as it happened."""
-        return Window(self.hours, self.load_kw, self.pv_kw, *self.feeder.bounds_kw(self.target_kw))
+        return Lookahead(
+            self.hours, self.load_kw, self.pv_kw, *self.feeder.bounds_kw(self.target_kw)
+        )
 
-    def window(self, step: int, reach: Reach = "24h") -> Window:
+    def window(self, step: int, reach: Reach = "24h") -> Lookahead:
         """The view from `step`. After midnight the target and the limits repeat."""
         load_kw, pv_kw = (part.copy() for part in self.predictions[step][:2])
         load_kw[:, 0], pv_kw[:, 0] = self.load_kw[:, step], self.pv_kw[:, step]
@@ -96,7 +98,7 @@ class FeederDay:
         lowest[0] -= widening_kw
         highest[0] += widening_kw
         end = len(self.times) - step if reach == "midnight" else None
-        return Window(self.hours, *(part[:, :end] for part in (load_kw, pv_kw, lowest, highest)))
+        return Lookahead(self.hours, *(part[:, :end] for part in (load_kw, pv_kw, lowest, highest)))
 
 
 def target_profile(feeder: Feeder, homes: Homes, times: pd.DatetimeIndex, target: Target) -> Floats:

@@ -8,18 +8,18 @@ from typing import Protocol
 
 import numpy as np
 
-from coordination.feeder.day import Orders, Window
+from coordination.feeder.day import Lookahead, Orders
 from coordination.feeder.model import Feeder
-from dispatch.physics import power_range
-from dispatch.steering import steer
-from feeders.track import Floats
+from dispatch.model.physics import power_range
+from dispatch.planners.proximal import proximal_step
+from feeders.arrays import Floats
 
 STIFFNESS = 0.04
 """The price gap at which a look-ahead agent moves its plan by 1 kW in one round."""
 
 
 class DeviceAgents(Protocol):
-    def observe(self, window: Window, energy_kwh: Floats) -> None:
+    def observe(self, window: Lookahead, energy_kwh: Floats) -> None:
         """Start a step: each agent takes its own measurement and forecast."""
 
     def offers(self, shifts: Floats) -> Floats:
@@ -40,7 +40,7 @@ class _Agents:
         self._count = len(self._stores.home)
         self._private = np.random.default_rng(seed).uniform(size=(len(feeder.tree.all_homes), 1))
 
-    def observe(self, window: Window, energy_kwh: Floats) -> None:
+    def observe(self, window: Lookahead, energy_kwh: Floats) -> None:
         self._window, self._energy_kwh = window, energy_kwh
 
     def orders(self, drawn_kw: Floats) -> Orders:
@@ -90,7 +90,7 @@ class LookAheadAgents(_Agents):
         self._charging_loss = self._stores.loss_kw(one_kw)
         self._discharging_loss = self._stores.loss_kw(-one_kw)
 
-    def observe(self, window: Window, energy_kwh: Floats) -> None:
+    def observe(self, window: Lookahead, energy_kwh: Floats) -> None:
         super().observe(window, energy_kwh)
         steps = window.load_kw.shape[1]
         self._store_kw = moved_on(self._store_kw, steps)
@@ -99,7 +99,7 @@ class LookAheadAgents(_Agents):
     def profiles(self, prices: Floats) -> Floats:
         """Each agent's plan for the window, at its own row of prices."""
         window, (store_price, roof_price) = self._window, self._split(prices)
-        self._store_kw = steer(
+        self._store_kw = proximal_step(
             self._stores.physics,
             window.hours,
             self._energy_kwh,

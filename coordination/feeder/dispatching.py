@@ -13,9 +13,9 @@ import pandas as pd
 from coordination.feeder.central import CentralPlan, plan_centrally
 from coordination.feeder.day import FeederDay, Reach
 from coordination.feeder.pricing import LocalPricing
-from dispatch.physics import energy_after, power_range
+from dispatch.model.physics import energy_after, power_range
+from feeders.arrays import Floats
 from feeders.errors import InputError
-from feeders.track import Floats
 
 Method = Literal["perfect-information", "receding-horizon", "local-look-ahead", "local-rules"]
 METHODS: tuple[Method, ...] = get_args(Method)

@@ -10,15 +10,16 @@ from typing import Literal, NamedTuple, Self, TypeVar
 import numpy as np
 
 from coordination.feeder.tree import Tree
-from dispatch.devices import Battery, HeatPump, HeatStore, Store
-from dispatch.parameters import NonNegative, Parameters
-from dispatch.physics import StorePhysics
-from dispatch.steering import fleet_of
+from dispatch.model.devices import Battery, EnergyStore, HeatPump, HeatStore
+from dispatch.model.parameters import NonNegative, Parameters
+from dispatch.model.physics import StorePhysics
+from dispatch.planners.proximal import fleet_of
+from feeders.arrays import Floats
 from feeders.errors import InputError
-from feeders.track import Floats, show_names
+from feeders.messages import show_names
 
 Curtailment = Literal["on-off", "continuous"]
-StoreT = TypeVar("StoreT", bound=Store)
+StoreT = TypeVar("StoreT", bound=EnergyStore)
 
 # The thesis limits the cells to 4 kW, and our limits are at the terminals.
 THESIS_BATTERY = Battery(

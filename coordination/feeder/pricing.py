@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from coordination.feeder.day import Orders, Window
+from coordination.feeder.day import Lookahead, Orders
 from coordination.feeder.devices import (
     STIFFNESS,
     DeviceAgents,
@@ -16,8 +16,8 @@ from coordination.feeder.devices import (
     moved_on,
 )
 from coordination.feeder.model import Feeder
-from dispatch.physics import Quantity
-from feeders.track import Floats
+from dispatch.model.physics import Quantity
+from feeders.arrays import Floats
 
 SHIFTS = np.linspace(-1, 1, 1001)
 """The ladder of changes to its price that a parent tries on its children."""
@@ -129,7 +129,7 @@ class LocalPricing:
         for node, path in enumerate(paths[1:], start=1):
             self.parents[path[1]].children.append(self.parents[node])
 
-    def act(self, window: Window, energy_kwh: Floats) -> Orders:
+    def act(self, window: Lookahead, energy_kwh: Floats) -> Orders:
         self.agents.observe(window, energy_kwh)
         for parent, *bounds in zip(self.parents, window.lowest_kw, window.highest_kw, strict=True):
             parent.observe(*bounds)

@@ -8,9 +8,10 @@ from typing import Self
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
-from dispatch.parameters import NonNegative, Parameters
+from dispatch.model.parameters import NonNegative, Parameters
+from feeders.arrays import Floats
 from feeders.errors import InputError
-from feeders.track import Floats, show_names
+from feeders.messages import show_names
 
 MARKET = "market"
 """The name of the root, where the target applies."""

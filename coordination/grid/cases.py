@@ -7,7 +7,7 @@ import pandas as pd
 
 from coordination.grid.model import Grid, check_size, distinct_names, only_market_bus
 from feeders.errors import InputError
-from feeders.track import show_names
+from feeders.messages import show_names
 
 BUS = ["bus_i", "bus_type", "pd", "qd", "gs", "bs", "bus_area", "vm"]
 BRANCH = [

@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from coordination.grid.model import Grid
+from feeders.arrays import Flags, Floats, Ints
 from feeders.errors import InputError
-from feeders.track import Flags, Floats, Ints
 
 _TOLERANCE_PU = 1e-10
 _MOST_SWEEPS = 300

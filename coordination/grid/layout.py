@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from coordination.grid.model import Grid
-from feeders.track import Floats
+from feeders.arrays import Floats
 
 
 def tree_layout(grid: Grid) -> tuple[Floats, Floats]:

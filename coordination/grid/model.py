@@ -10,8 +10,10 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csgraph, csr_array
 
+from feeders.arrays import Floats, Ints
 from feeders.errors import InputError
-from feeders.track import Floats, Ints, plain, show_names
+from feeders.messages import show_names
+from feeders.series.track import plain
 
 MOST_BUSES = 20_000
 MOST_BRANCHES = 40_000

@@ -12,7 +12,8 @@ from coordination.grid.model import MOST_BRANCHES, Grid
 from feeders.errors import InputError
 from feeders.files.numbers import read_numbers
 from feeders.files.sheet import Row, Sheet, Table, table_of
-from feeders.track import plain, show_names
+from feeders.messages import show_names
+from feeders.series.track import plain
 
 BASE_MVA = 10.0
 """CINELDI's base power, which its tables do not state."""

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from feeders.track import Floats, Ints
+from feeders.arrays import Floats, Ints
 
 
 @njit(cache=True)

@@ -7,12 +7,12 @@ import numpy as np
 from coordination.microgrids.control import Controller, Naive, ThreeSteps
 from coordination.microgrids.fleet import Fleet
 from coordination.microgrids.offline import offline_optimum
-from coordination.microgrids.outcome import Outcome
+from coordination.microgrids.outcome import BalancingResult
 from coordination.microgrids.slot import Lines, Slot
 from coordination.microgrids.targets import PaperRule, SpreadRule
 from coordination.microgrids.trading import Preferences
+from feeders.arrays import Floats
 from feeders.errors import InputError
-from feeders.track import Floats
 
 Method = Literal["spread", "paper", "naive", "offline"]
 
@@ -24,7 +24,7 @@ def balance(
     pv_kw: Floats,
     method: Method = "spread",
     preferences: Preferences | None = None,
-) -> Outcome:
+) -> BalancingResult:
     """Realise `slot` against the actual load and PV: a row a slice, a column a microgrid.
 
     Only `offline` sees the future; the others are shown one row at a time.
@@ -58,7 +58,7 @@ def balance(
         sent_kwh += np.maximum(done.trades.peer_kw, 0.0) * hours
         energy_kwh, excess_kw[now] = fleet.after(energy_kwh, done.store_kw, hours)
     breaches_kw = np.column_stack([excess_kw, unbalanced_kw, -output_kw, output_kw - pv_kw])
-    return Outcome(
+    return BalancingResult(
         lines,
         hours,
         np.tile(slot.market_kw, (slices, 1)),

@@ -14,11 +14,11 @@ from coordination.microgrids.fleet import Fleet
 from coordination.microgrids.repair import Repair
 from coordination.microgrids.targets import Rule
 from coordination.microgrids.trading import Preferences, Trades, trade
-from feeders.track import Floats
+from feeders.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Decision:
+class SliceDecision:
     """One slice: power by store, PV output by microgrid, and who supplies what they draw."""
 
     store_kw: Floats
@@ -28,7 +28,9 @@ class Decision:
 
 
 class Controller(Protocol):
-    def decide(self, later: int, energy_kwh: Floats, load_kw: Floats, pv_kw: Floats) -> Decision:
+    def decide(
+        self, later: int, energy_kwh: Floats, load_kw: Floats, pv_kw: Floats
+    ) -> SliceDecision:
         """Act in a slice that has `later` more after it. Slices come in order, once each."""
 
 
@@ -39,11 +41,13 @@ class Naive:
     fleet: Fleet
     hours: float
 
-    def decide(self, later: int, energy_kwh: Floats, load_kw: Floats, pv_kw: Floats) -> Decision:
+    def decide(
+        self, later: int, energy_kwh: Floats, load_kw: Floats, pv_kw: Floats
+    ) -> SliceDecision:
         steady_kw = self.fleet.steady_kw(energy_kwh, (later + 1) * self.hours)
         store_kw = np.clip(steady_kw, *self.fleet.bounds_kw(energy_kwh, self.hours, later))
         drawn_kw = load_kw - pv_kw + self.fleet.total(store_kw)
-        return Decision(store_kw, pv_kw, Trades.only_market(drawn_kw))
+        return SliceDecision(store_kw, pv_kw, Trades.only_market(drawn_kw))
 
 
 class ThreeSteps:
@@ -55,7 +59,9 @@ class ThreeSteps:
         self._fleet, self._hours, self._rule, self._preferences = fleet, hours, rule, preferences
         self._repair = Repair(fleet.sizes, preferences)
 
-    def decide(self, later: int, energy_kwh: Floats, load_kw: Floats, pv_kw: Floats) -> Decision:
+    def decide(
+        self, later: int, energy_kwh: Floats, load_kw: Floats, pv_kw: Floats
+    ) -> SliceDecision:
         fleet = self._fleet
         least_kw, most_kw = fleet.bounds_kw(energy_kwh, self._hours, later)
         all_least_kw, all_most_kw = fleet.total(least_kw), fleet.total(most_kw)
@@ -73,4 +79,6 @@ class ThreeSteps:
         stores_kw = np.clip(drawn_kw - load_kw + pv_kw - shed_kw, all_least_kw, all_most_kw)
         store_kw = fill(stores_kw, fleet.edges, aim.centre_kw, least_kw, most_kw)
         self._rule.record(trades.market_kw, store_kw)
-        return Decision(store_kw, load_kw + stores_kw - drawn_kw, trades, repaired or aim.repaired)
+        return SliceDecision(
+            store_kw, load_kw + stores_kw - drawn_kw, trades, repaired or aim.repaired
+        )

@@ -10,13 +10,14 @@ from pydantic import Field
 
 from coordination.microgrids.fleet import StoreGroup
 from coordination.microgrids.slot import Slot
-from dispatch.devices import Battery
-from dispatch.outlook import Ending, Outlook
-from dispatch.parameters import Parameters, Share
-from dispatch.planning import plan
-from dispatch.site import Site, SiteState
-from dispatch.tariffs import Window
-from feeders.track import Floats, Ints, runs
+from dispatch.model.devices import Battery
+from dispatch.model.parameters import Parameters, Share
+from dispatch.model.site import Site, SiteState
+from dispatch.model.tariffs import Window
+from dispatch.planners.outlook import Ending, Outlook
+from dispatch.planners.planning import plan
+from feeders.arrays import Floats, Ints
+from feeders.series.track import runs
 
 
 class ParkedEVs(Window):

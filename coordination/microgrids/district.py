@@ -12,10 +12,10 @@ from scipy.signal import lfilter
 from coordination.grid.model import Grid
 from coordination.homes import DAY, Homes
 from coordination.microgrids.day_ahead import DayAhead
-from dispatch.tariffs import Tariff
+from dispatch.model.tariffs import Tariff
+from feeders.arrays import Floats, Ints
 from feeders.clock import MARKET_TZ
 from feeders.errors import InputError
-from feeders.track import Floats, Ints
 from forecasting.catalog import make_forecaster
 from forecasting.forecast import Forecast
 from forecasting.history import History, Kind
@@ -40,7 +40,7 @@ def homes_at_buses(grid: Grid, total: int | None = None) -> dict[str, int]:
 
 
 @dataclass(frozen=True, eq=False)
-class District:
+class MicrogridNetwork:
     """Microgrids on a grid.
 
     Attributes:
@@ -55,7 +55,7 @@ class District:
     @classmethod
     def of(
         cls, grid: Grid, homes: Mapping[str, int], pool: Homes, pv_share: float, seed: int = 0
-    ) -> District:
+    ) -> MicrogridNetwork:
         """Each home follows one of `pool`, drawn at random, and `pv_share` of the PV is kept."""
         total = sum(homes.values())
         if not 1 <= len(homes) <= MOST_MICROGRIDS or total > MOST_HOMES:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from dispatch.devices import Store
-from dispatch.physics import (
+from dispatch.model.devices import EnergyStore
+from dispatch.model.physics import (
     StorePhysics,
     energy_after,
     energy_gained,
@@ -16,7 +16,7 @@ from dispatch.physics import (
     power_range,
     power_to_gain,
 )
-from feeders.track import Floats
+from feeders.arrays import Floats
 
 _FIELDS = len(StorePhysics._fields)
 
@@ -26,7 +26,7 @@ class StoreGroup:
     """`count` like stores in one microgrid, each planned to go from `start_kwh` to `target_kwh`."""
 
     microgrid: int
-    store: Store
+    store: EnergyStore
     start_kwh: float
     target_kwh: float
     count: int = 1

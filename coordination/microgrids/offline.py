@@ -8,13 +8,13 @@ once, so the result is a bound that no controller can beat.
 import numpy as np
 
 from coordination.microgrids.fleet import StoreGroup
-from coordination.microgrids.outcome import Outcome
+from coordination.microgrids.outcome import BalancingResult
 from coordination.microgrids.slot import Lines, Slot
-from dispatch.devices import PV, Store
-from dispatch.quadratic import QuadraticProblem
-from dispatch.solver import Linear, SolveError
+from dispatch.model.devices import PV, EnergyStore
+from dispatch.solver.problem import Expression, SolveError
+from dispatch.solver.quadratic import QuadraticProblem
+from feeders.arrays import Floats
 from feeders.errors import InputError
-from feeders.track import Floats
 
 MOST_PART_SLICES = 50_000
 _TIME_LIMIT_S = 600.0
@@ -29,7 +29,7 @@ class Hindsight:
         self.problem, self._lines = QuadraticProblem(), lines
         self.output_kw = [PV().add_to(self.problem, pv_kw[:, each]) for each in range(count)]
         self.drawn_kw = [self.problem.variables(slices, lower=-np.inf) for _ in range(count)]
-        self.miss_kwh: list[Linear] = []
+        self.miss_kwh: list[Expression] = []
         used_kw = [load_kw[:, each] - self.output_kw[each] for each in range(count)]
         self._low_kw, self._high_kw = (load_kw - pv_kw).min(axis=0), load_kw.max(axis=0) + 0.0
         for group in slot.stores:
@@ -49,13 +49,13 @@ class Hindsight:
         lowest_kw, highest_kw = self._lines.flow_range(self._low_kw, self._high_kw)
         return bool((np.maximum(highest_kw, -lowest_kw) > self._lines.limit_kw).any())
 
-    def add_flows(self) -> list[Linear]:
+    def add_flows(self) -> list[Expression]:
         """Each branch's flow, by (28) and (29): angles keep sparse what the PTDF would fill."""
         grid, problem, slices = self._lines.grid, self.problem, len(self.drawn_kw[0])
         reactance = (grid.branches["x"] * grid.branches["tap"]).to_numpy()
         angles = [problem.variables(slices, lower=-np.inf) for _ in grid.buses.index]
         flows = [problem.variables(slices, lower=-np.inf) for _ in grid.branches.index]
-        left_kw = [Linear.of(np.zeros(slices))] * len(angles)
+        left_kw = [Expression.of(np.zeros(slices))] * len(angles)
         for bus, drawn_kw in zip(self._lines.buses, self.drawn_kw, strict=True):
             left_kw[bus] -= drawn_kw
         scaled = reactance / abs(reactance).max()
@@ -78,7 +78,7 @@ def check_offline_size(parts: int, slices: int) -> None:
         )
 
 
-def _merged(group: StoreGroup) -> Store:
+def _merged(group: StoreGroup) -> EnergyStore:
     store = group.store.physics
     sizes = {"power_kw": store.charge_kw, "discharge_power_kw": store.discharge_kw}
     sizes["capacity_kwh"] = store.capacity_kwh
@@ -86,7 +86,7 @@ def _merged(group: StoreGroup) -> Store:
     return group.store.model_copy(update={**scaled, "wear_cost_per_kwh": 0.0})
 
 
-def offline_optimum(slot: Slot, lines: Lines, load_kw: Floats, pv_kw: Floats) -> Outcome:
+def offline_optimum(slot: Slot, lines: Lines, load_kw: Floats, pv_kw: Floats) -> BalancingResult:
     """The flattest exchange within the limits, or else the one with the least overload."""
     try:
         return _solved(slot, lines, load_kw, pv_kw, soft=False)
@@ -99,7 +99,9 @@ def offline_optimum(slot: Slot, lines: Lines, load_kw: Floats, pv_kw: Floats) ->
             ) from None
 
 
-def _solved(slot: Slot, lines: Lines, load_kw: Floats, pv_kw: Floats, soft: bool) -> Outcome:
+def _solved(
+    slot: Slot, lines: Lines, load_kw: Floats, pv_kw: Floats, soft: bool
+) -> BalancingResult:
     model, (slices, count) = Hindsight(slot, lines, load_kw, pv_kw), load_kw.shape
     problem = model.problem
     for branch, flow_kw in enumerate(model.add_flows() if model.could_overload() else []):
@@ -109,13 +111,13 @@ def _solved(slot: Slot, lines: Lines, load_kw: Floats, pv_kw: Floats, soft: bool
             flow_kw -= overload_kw
         problem.between(flow_kw, -lines.limit_kw[branch], lines.limit_kw[branch])
     deviation_kw = problem.variables(slices, lower=-np.inf)
-    problem.equal(deviation_kw, sum(model.drawn_kw, Linear.of(-slot.market_kw.sum())))
+    problem.equal(deviation_kw, sum(model.drawn_kw, Expression.of(-slot.market_kw.sum())))
     problem.minimise_squares(deviation_kw, (1e-5 if soft else 1.0) / slices)
     solution = problem.solve(_TIME_LIMIT_S)
     drawn_kw = np.column_stack([solution[each] for each in model.drawn_kw])
     output_kw = np.column_stack([solution[each] for each in model.output_kw])
     planned_kw = np.tile(slot.market_kw, (slices, 1))
-    return Outcome(
+    return BalancingResult(
         lines,
         model.hours,
         planned_kw,

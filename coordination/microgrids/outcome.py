@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from coordination.microgrids.slot import TOLERANCE_KW, Lines
-from feeders.track import Flags, Floats
+from feeders.arrays import Flags, Floats
 
 _ON_PLAN_KWH = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class BalancingResult:
     """Arrays have a row for each slice, and where they have columns, one for each microgrid.
 
     Attributes:
@@ -37,7 +37,7 @@ class Outcome:
     miss_kwh: Floats
 
     @classmethod
-    def joined(cls, parts: Sequence[Outcome]) -> Outcome:
+    def joined(cls, parts: Sequence[BalancingResult]) -> BalancingResult:
         """Successive slots as one."""
         same = {"lines": parts[0].lines, "hours": parts[0].hours}
         same["sent_kwh"] = np.sum([part.sent_kwh for part in parts], axis=0)

@@ -12,7 +12,7 @@ from scipy.optimize import nnls
 
 from coordination.microgrids.slot import TOLERANCE_KW, Lines
 from coordination.microgrids.trading import Preferences, Trades
-from feeders.track import Floats
+from feeders.arrays import Floats
 
 MARKET_WEIGHT = 3.0
 _OVERLOAD_WEIGHT = 1e4

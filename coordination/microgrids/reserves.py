@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from coordination.microgrids.slot import Lines
-from feeders.track import Floats
+from feeders.arrays import Floats
 
 _SIGMAS = 4.0
 _RESERVE_H = 240 / 3600  # how long a swing the reserve can cover

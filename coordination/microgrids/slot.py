@@ -9,8 +9,8 @@ import numpy as np
 from coordination.grid.flows import DCFlow
 from coordination.grid.model import Grid
 from coordination.microgrids.fleet import StoreGroup
+from feeders.arrays import Floats, Ints
 from feeders.errors import InputError
-from feeders.track import Floats, Ints
 
 TOLERANCE_KW = 1e-4
 """A flow or a power this close to its limit is within it."""

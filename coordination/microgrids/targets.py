@@ -10,7 +10,7 @@ from coordination.microgrids.repair import Repair
 from coordination.microgrids.reserves import Reserves
 from coordination.microgrids.slot import Lines, Slot
 from coordination.microgrids.trading import Preferences, Trades, trade
-from feeders.track import Floats
+from feeders.arrays import Floats
 
 _FORECAST_WORTH_H = 120 / 3600  # at first, the forecast counts for this much observation
 _MEMORY_H = 60 / 3600  # how long a departure from the mean is expected to last

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from feeders.track import Floats
+from feeders.arrays import Floats
 
 _TIER = 3.0  # dearer than any preference, so preferences never change the order of the tiers
 _NOTHING_KW = 1e-10

@@ -4,15 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
-from dispatch.curves import fill_worth
-from dispatch.outlook import BUY, OVERLOAD_PER_KWH, SELL
-from dispatch.policies.learned import LearnedValue
+from dispatch.planners.curves import fill_marginal_values
+from dispatch.planners.marginal_value import LEVELS, as_curve, edges_kwh, settle_shadows
+from dispatch.planners.outlook import BUY, OVERLOAD_PER_KWH, SELL
+from dispatch.policies.learned.policy import LearnedValue
 from dispatch.policies.protocol import Memory
 from dispatch.policies.receding import RecedingHorizon
 from dispatch.policies.valuing import Valuation
-from dispatch.timeline import Moment
-from dispatch.worth import LEVELS, as_curve, edges_kwh, settle_shadows
-from feeders.track import Floats
+from dispatch.simulation.timeline import Moment
+from feeders.arrays import Floats
 
 ADVISERS = ("learned", "recent days", "receding horizon", "self-consumption")
 # Each candidate is a mix of the advisers, then its prior weight: when the spot price is known,
@@ -64,7 +64,7 @@ class Blend(LearnedValue):
             row[:-1], row[-1] = worth, price
         self._receding.memory = self.memory
         curve, advice[2, -1] = self._receding.value(now)
-        fill_worth(curve, edges_kwh(store), advice[2, :-1])
+        fill_marginal_values(curve, edges_kwh(store), advice[2, :-1])
         advice[3, -1] = advice[0, -1]
         if now.price_known:
             advice[:, -1] = now.price

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from dispatch.policies.blend import Blend
 from dispatch.policies.foresight import PerfectForesight
-from dispatch.policies.learned import LearnedValue
+from dispatch.policies.learned.policy import LearnedValue
 from dispatch.policies.protocol import Policy
 from dispatch.policies.receding import RecedingHorizon
 from dispatch.policies.rules import NoBattery, SelfConsumption

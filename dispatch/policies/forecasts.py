@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dispatch.conditions import SERIES
 from dispatch.policies.protocol import Memory
-from dispatch.timeline import Moment
+from dispatch.simulation.conditions import SERIES
+from dispatch.simulation.timeline import Moment
+from feeders.arrays import Floats
 from feeders.clock import Duration
 from feeders.errors import InputError
-from feeders.track import Floats
 from forecasting.forecast import Forecast
 from forecasting.protocol import Forecaster, Rolling
 
@@ -56,7 +56,7 @@ def corrected(now: Moment, expected: Floats, step: int) -> Floats:
 
 
 @dataclass(frozen=True)
-class Forecasts:
+class SiteForecasts:
     """A forecaster for any of the series. For the others, recent days stand for the future."""
 
     models: Mapping[str, Forecaster]

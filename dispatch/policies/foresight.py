@@ -4,12 +4,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dispatch.control import Setpoint
-from dispatch.outlook import AVAILABLE, Ending, Outlook
-from dispatch.planning import plan
+from dispatch.model.site import SiteState
+from dispatch.planners.outlook import AVAILABLE, Ending, Outlook
+from dispatch.planners.planning import plan
 from dispatch.policies.protocol import Memory
-from dispatch.site import SiteState
-from dispatch.timeline import Moment, Timeline
+from dispatch.simulation.control import Setpoint
+from dispatch.simulation.timeline import Moment, Timeline
 from feeders.errors import InputError
 
 

@@ -2,11 +2,11 @@
 
 from typing import Any, Protocol
 
-from dispatch.control import Setpoint
-from dispatch.timeline import Moment
+from dispatch.simulation.control import Setpoint
+from dispatch.simulation.timeline import Moment
 
 Memory = dict[str, Any]
-"""Nested dictionaries of JSON values, arrays and forecasters, as `forecasting.archive` stores."""
+"""Nested dictionaries of JSON values, arrays and forecasters, as an archive stores them."""
 
 
 class Policy(Protocol):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from dispatch.outlook import BUY, SELL
+from dispatch.planners.dynamic import final_curve, opening_curve
+from dispatch.planners.marginal_value import open_ending
+from dispatch.planners.outlook import BUY, SELL
 from dispatch.policies.forecasts import corrected
 from dispatch.policies.valuing import Valuation, ValuePolicy
-from dispatch.timeline import Moment
-from dispatch.value_planner import final_curve, opening_curve
-from dispatch.worth import open_ending
+from dispatch.simulation.timeline import Moment
 
 
 class RecedingHorizon(ValuePolicy):

@@ -5,14 +5,14 @@ import math
 import numpy as np
 from numba import njit
 
-from dispatch.control import Orders, Setpoint
-from dispatch.curves import best_gain
-from dispatch.outlook import BUY, HEAT, HOURS, IMPORT_CAP, LOAD, PV_OUTPUT, SELL
-from dispatch.physics import energy_kept, power_to_gain
-from dispatch.site import SitePhysics
-from dispatch.stage import MOST_CORNERS, best_grid_kw, fill_corners, kernel, meter_at
-from dispatch.timeline import Moment
-from feeders.track import Floats
+from dispatch.model.physics import energy_kept, power_to_gain
+from dispatch.model.site import SitePhysics
+from dispatch.planners.curves import best_gain
+from dispatch.planners.outlook import BUY, HEAT, HOURS, IMPORT_CAP, LOAD, PV_OUTPUT, SELL
+from dispatch.planners.stage_cost import MOST_CORNERS, best_grid_kw, fill_corners, kernel, meter_at
+from dispatch.simulation.control import Orders, Setpoint
+from dispatch.simulation.timeline import Moment
+from feeders.arrays import Floats
 
 # Where using the battery now or later is worth the same, now is safer: the sun may refill it.
 _SOONER = 1e-6

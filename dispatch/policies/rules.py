@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from dispatch.control import Setpoint
 from dispatch.policies.protocol import Memory
-from dispatch.timeline import Moment
+from dispatch.simulation.control import Setpoint
+from dispatch.simulation.timeline import Moment
 
 
 @dataclass

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from dispatch.planners.marginal_value import as_curve, hindsight_values
 from dispatch.policies.forecasts import corrected
 from dispatch.policies.valuing import Valuation, ValuePolicy
-from dispatch.timeline import Moment
-from dispatch.worth import as_curve, hindsight_worth
+from dispatch.simulation.timeline import Moment
 
 _PATHS = 28
 _LEVELS = 20
@@ -40,6 +40,6 @@ class SampledPaths(ValuePolicy):
         tables = (self._lengthened(now, one, self.refresh_hours).table for one in outlooks)
         self.memory["paths"] = {
             "tick": now.tick,
-            "worth": hindsight_worth(now.physics, tables, _LEVELS)[:head],
+            "worth": hindsight_values(now.physics, tables, _LEVELS)[:head],
             "price": np.median(paths["price"][:, :head], 0) if "price" in paths else np.zeros(head),
         }

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from dispatch.policies.protocol import Policy
 from feeders.errors import InputError
-from forecasting.archive import load_archive, save_archive
+from forecasting.storage.archive import load_archive, save_archive
 
 FORMAT = "Gridcast policy"
 VERSION = 1
@@ -15,7 +15,7 @@ def save_policy(policy: Policy, path: str | Path) -> None:
     """Write all that a policy remembers, its fitted forecasters included."""
     memory = dict(policy.memory)
     if "models" in memory:
-        from forecasting.saving import to_state
+        from forecasting.storage.saving import to_state
 
         models = memory["models"].items()
         memory["models"] = {
@@ -30,7 +30,7 @@ def restore_policy(policy: Policy, path: str | Path) -> None:
     if state["policy"] != policy.name:
         raise InputError(f"{path}: holds the memory of {state['policy']}, not of {policy.name}")
     for kept in state["memory"].get("models", {}).values():
-        from forecasting.saving import from_state
+        from forecasting.storage.saving import from_state
 
         kept["model"] = from_state(kept["model"])
     policy.memory = state["memory"]

@@ -11,18 +11,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dispatch.control import Setpoint
-from dispatch.outlook import BUY, HEAT, IMPORT_CAP, Outlook, Plan
-from dispatch.planning import plan
-from dispatch.policies.chores import is_surprised, with_latest_price, without_temptation
-from dispatch.policies.forecasts import Forecasts
+from dispatch.planners.marginal_value import open_ending
+from dispatch.planners.outlook import BUY, HEAT, IMPORT_CAP, Outlook, Plan
+from dispatch.planners.planning import plan
+from dispatch.policies.appliance_prices import is_surprised, with_convex_prices, with_latest_price
+from dispatch.policies.forecasts import SiteForecasts
 from dispatch.policies.protocol import Memory
 from dispatch.policies.response import respond
-from dispatch.timeline import LONGEST_HORIZON, Moment
-from dispatch.worth import open_ending
+from dispatch.simulation.control import Setpoint
+from dispatch.simulation.timeline import LONGEST_HORIZON, Moment
+from feeders.arrays import Floats, Ints
 from feeders.clock import Duration, format_duration, parse_duration
 from feeders.errors import InputError
-from feeders.track import Floats, Ints
 from forecasting.protocol import REFIT_EVERY, Forecaster
 
 LITTLE_HISTORY = "there was less than a day of history, so self-consumption was used"
@@ -65,7 +65,7 @@ class ValuePolicy(ABC):
         refit_every: Duration | None = None,
         time_limit_s: float = 5.0,
     ) -> None:
-        self.forecasts = Forecasts(dict(models or {}), refit_every or REFIT_EVERY)
+        self.forecasts = SiteForecasts(dict(models or {}), refit_every or REFIT_EVERY)
         self.horizon, self.refresh, self.refit_every = horizon, refresh, refit_every
         self.horizon_hours, self.refresh_hours = checked_hours(horizon, refresh)
         self.time_limit_s = time_limit_s
@@ -156,7 +156,7 @@ class ValuePolicy(ABC):
             expected = self.forecasts.expected(now, steps, self.memory)
             if now.rates.follows_spot:
                 expected["price"] = with_latest_price(now, expected["price"])
-            full = without_temptation(now.outlook(steps, expected))
+            full = with_convex_prices(now.outlook(steps, expected))
             best, repeats = self._programme(now, full, _APPLIANCE_GAP)
             self.memory["appliances"] = {
                 "tick": now.tick,

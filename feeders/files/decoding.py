@@ -15,8 +15,9 @@ import pyarrow.parquet
 from feeders.errors import InputError
 from feeders.files.sheet import Sheet
 from feeders.files.sources import NotData, Source, is_workbook
+from feeders.messages import show_names
 from feeders.options import ReadOptions
-from feeders.track import plain, show_names
+from feeders.series.track import plain
 
 MAX_CELLS = 100_000_000
 

@@ -12,7 +12,8 @@ from feeders.errors import InputError
 from feeders.files.sheet import Row, Sheet, Table
 from feeders.files.sources import NotData
 from feeders.files.spelling import is_date, is_number, tidy
-from feeders.track import plain, show_count
+from feeders.messages import show_count
+from feeders.series.track import plain
 from feeders.units import known_unit
 
 _TIME_NAME = re.compile(

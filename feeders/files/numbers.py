@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from feeders.arrays import Floats
 from feeders.files.sheet import Table
 from feeders.files.spelling import LARGEST, MISSING, is_number, number_readings
-from feeders.track import Floats
 
 
 @dataclass(frozen=True)

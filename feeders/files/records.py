@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from feeders.arrays import Floats
 from feeders.clock import MARKET_TZ
 from feeders.errors import InputError
 from feeders.files.decoding import open_sheet
@@ -22,8 +23,9 @@ from feeders.files.numbers import read_numbers
 from feeders.files.sheet import Row, Sheet, Table, table_of
 from feeders.files.sources import open_file
 from feeders.files.times import read_times
+from feeders.messages import show_names
 from feeders.options import ReadOptions, parse_timezone
-from feeders.track import Floats, plain, show_names
+from feeders.series.track import plain
 from feeders.units import known_unit, quantity, scale
 
 MOST_RECORDS = 2_000_000

@@ -16,9 +16,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from feeders.arrays import Flags, Ints
 from feeders.errors import InputError
 from feeders.files.spelling import is_date, tidy
-from feeders.track import Flags, Ints, plain
+from feeders.series.track import plain
 
 HEAD_ROWS = 100
 """The header must be among this many rows from the top."""

@@ -7,6 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from feeders.arrays import Ints
+from feeders.clock import MARKET_OFFSET
 from feeders.files.numbers import read_numbers
 from feeders.files.sheet import Table
 from feeders.files.spelling import (
@@ -19,7 +21,7 @@ from feeders.files.spelling import (
     zone_seconds,
 )
 from feeders.options import ReadOptions
-from feeders.track import DAY, MARKET_OFFSET, Ints
+from feeders.series.track import DAY
 
 _NOT_A_TIME = "is not a time such as 2025-03-01 14:30"
 _EARLIEST, _LATEST = -2_177_452_800, 7_258_118_400  # the years 1901 and 2200

@@ -25,7 +25,7 @@ from feeders.formats.meanings import (
 )
 from feeders.formats.time_column import date_columns, time_column
 from feeders.options import ReadOptions
-from feeders.track import DAY, UNNAMED, Found, Track
+from feeders.series.track import DAY, UNNAMED, Found, Track
 
 _TIME = r"\d{1,2}:\d\d(?::\d\d)?(?: ?[ap]m)?"
 _SLOT = re.compile(rf"(?i)(?:\w+[ _])?({_TIME})( ?(?:-|to) ?{_TIME})?(?: ?\(?[kM]?Wh?\)?)?")

@@ -11,7 +11,7 @@ from feeders.formats.nem12 import is_nem12, read_nem12
 from feeders.formats.refit import read_refit, refit_house
 from feeders.formats.table import read_table
 from feeders.options import ReadOptions
-from feeders.track import Found
+from feeders.series.track import Found
 
 
 def read_source(source: Source, options: ReadOptions, found: Found) -> None:

@@ -6,9 +6,11 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from feeders.clock import MARKET_TZ, parse_duration
+from feeders.arrays import Flags, Floats, Ints
+from feeders.clock import MARKET_OFFSET, MARKET_TZ, parse_duration
+from feeders.messages import show_count
 from feeders.options import ReadOptions, parse_timezone
-from feeders.track import DAY, MARKET_OFFSET, Flags, Floats, Ints, show_count
+from feeders.series.track import DAY
 
 _USUAL_STEPS = np.array([1, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1_800, 3_600, DAY])
 _STEADY_RUN = 24

@@ -5,11 +5,14 @@ import re
 import numpy as np
 import pandas as pd
 
+from feeders.arrays import Flags, Floats, Ints
+from feeders.clock import MARKET_OFFSET
 from feeders.errors import InputError
 from feeders.formats.meanings import Meaning
+from feeders.messages import show_count, show_length
 from feeders.options import ReadOptions
-from feeders.resampling import MAX_INTERVALS
-from feeders.track import DAY, MARKET_OFFSET, Flags, Floats, Ints, show_count, show_length
+from feeders.series.resampling import MAX_INTERVALS
+from feeders.series.track import DAY
 from feeders.units import quantity
 
 LONGEST_SPREAD = 7 * DAY

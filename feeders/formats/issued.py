@@ -12,8 +12,9 @@ from feeders.files.times import read_times
 from feeders.formats.intervals import given_interval, interval_lengths, place
 from feeders.formats.meanings import in_standard_units, meanings, region_column, split_unit
 from feeders.formats.time_column import read_timeline
+from feeders.messages import show_names
 from feeders.options import ReadOptions, parse_region
-from feeders.track import UNNAMED, Found, Track, plain, show_names
+from feeders.series.track import UNNAMED, Found, Track, plain
 
 _FORECASTS = ("poe50", "forecast", "value", "mean", "price", "demand")
 

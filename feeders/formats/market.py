@@ -5,13 +5,15 @@ from itertools import islice
 
 import numpy as np
 
+from feeders.arrays import Floats, Ints
 from feeders.errors import InputError
 from feeders.files.header import without_totals
 from feeders.files.numbers import mostly_numbers, read_numbers
 from feeders.files.sheet import Row, Sheet, Table
 from feeders.files.times import read_times
+from feeders.messages import show_count
 from feeders.options import REGIONS, ReadOptions
-from feeders.track import Floats, Found, Ints, Track, show_count
+from feeders.series.track import Found, Track
 from feeders.units import STANDARD_UNITS
 
 FIVE_MINUTE_SETTLEMENT = 1_633_010_400

@@ -4,11 +4,13 @@ import re
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 
+from feeders.arrays import Ints
 from feeders.errors import InputError
 from feeders.files.sheet import Table
 from feeders.files.spelling import is_number
+from feeders.messages import show_names
 from feeders.options import REGIONS, ReadOptions
-from feeders.track import UNNAMED, Ints, Track, plain, show_names
+from feeders.series.track import UNNAMED, Track, plain
 from feeders.units import MARKET_SERIES, STANDARD_UNITS, known_unit, quantity, scale, to_power
 
 _UNIT_AT_END = re.compile(

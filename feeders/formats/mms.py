@@ -9,8 +9,9 @@ from feeders.errors import InputError
 from feeders.files.sheet import Row, Sheet, Table, parse_columns, table_of
 from feeders.files.sources import NotData
 from feeders.formats.market import COLUMNS, read_market
+from feeders.messages import show_names
 from feeders.options import ReadOptions
-from feeders.track import Found, show_names
+from feeders.series.track import Found
 
 # The tables that are read, and their intervals in seconds; trading intervals depend on the date.
 _TABLES = {

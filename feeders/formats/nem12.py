@@ -13,8 +13,9 @@ from feeders.files.sheet import Row, Sheet, Table
 from feeders.files.sources import NotData
 from feeders.files.spelling import is_date, is_number
 from feeders.files.times import read_times
+from feeders.messages import show_count
 from feeders.options import ReadOptions
-from feeders.track import DAY, Found, Track, show_count
+from feeders.series.track import DAY, Found, Track
 from feeders.units import known_unit, to_power
 
 _QUALITY = re.compile(r"[AEFNSV](?:\d\d)?", re.IGNORECASE)

@@ -7,7 +7,7 @@ from pathlib import PurePath
 from feeders.files.sheet import Table
 from feeders.formats.table import read_table
 from feeders.options import ReadOptions
-from feeders.track import Found, plain
+from feeders.series.track import Found, plain
 
 _HOUSE = re.compile(r"(?i)house[ _-]?(\d+)")
 _TOTAL = "aggregate"

@@ -5,17 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from feeders.arrays import Floats, Ints
 from feeders.errors import InputError
 from feeders.files.numbers import mostly_numbers, read_numbers
 from feeders.files.sheet import Table
 from feeders.files.sources import NotData
-from feeders.formats.intervals import (
-    Placed,
-    given_interval,
-    interval_lengths,
-    steadied,
-    usual_step,
-)
+from feeders.formats.intervals import Placed, given_interval, interval_lengths, steadied, usual_step
 from feeders.formats.irregular import from_counter, from_samples, is_counter
 from feeders.formats.meanings import (
     Meaning,
@@ -30,20 +25,10 @@ from feeders.formats.meanings import (
     standard_name,
     stated_unit,
 )
-from feeders.formats.time_column import Timeline, read_timeline
+from feeders.formats.time_column import TimeColumn, read_timeline
+from feeders.messages import show_length, show_names, show_time
 from feeders.options import ReadOptions, parse_region
-from feeders.track import (
-    DAY,
-    UNNAMED,
-    Floats,
-    Found,
-    Ints,
-    Track,
-    plain,
-    show_length,
-    show_names,
-    show_time,
-)
+from feeders.series.track import DAY, UNNAMED, Found, Track, plain
 from feeders.units import quantity
 
 
@@ -140,7 +125,7 @@ class _Clock:
         return self.table.find("last changed") is not None
 
 
-def _clock(timeline: Timeline, rows: Ints, options: ReadOptions, notes: list[str]) -> _Clock:
+def _clock(timeline: TimeColumn, rows: Ints, options: ReadOptions, notes: list[str]) -> _Clock:
     table = timeline.table
     rows, placed = timeline.place(rows)
     instants = steadied(placed.instants)

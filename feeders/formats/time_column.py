@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
 import numpy as np
 
+from feeders.arrays import Ints
 from feeders.files.header import is_time_name, with_joined, without_totals
 from feeders.files.numbers import read_numbers
 from feeders.files.sheet import Table
@@ -14,8 +15,9 @@ from feeders.files.spelling import is_date, is_number
 from feeders.files.times import read_times
 from feeders.formats.intervals import Placed, given_interval, place, place_ends, zone_of
 from feeders.formats.meanings import named_column
+from feeders.messages import show_names
 from feeders.options import ReadOptions
-from feeders.track import DAY, Ints, show_names
+from feeders.series.track import DAY
 
 _END = re.compile(r"\b(?:end|ending|ended|to|until|settlement ?date)\b")
 _START = re.compile(r"\b(?:start|starting|begin|beginning|from)\b")
@@ -25,7 +27,7 @@ _CLOCK = re.compile(r"\d{1,2}:\d\d")
 
 
 @dataclass(frozen=True)
-class Timeline:
+class TimeColumn:
     """The time of each row as the file gives it, and how to read it.
 
     Attributes:
@@ -50,7 +52,7 @@ class Timeline:
         return rows, (place_ends if self.ends else place)(wall, self.zone)
 
 
-def read_timeline(table: Table, options: ReadOptions, notes: list[str]) -> Timeline:
+def read_timeline(table: Table, options: ReadOptions, notes: list[str]) -> TimeColumn:
     """The times of a table's rows: from one column, from a date and a time, or from the options."""
     dated = date_columns(table)
     column = time_column(table, dated, options)
@@ -79,7 +81,7 @@ def read_timeline(table: Table, options: ReadOptions, notes: list[str]) -> Timel
             f"{table.source}: {table.names[column]} is read as market time, UTC+10; "
             "if it follows daylight saving, set --timezone, such as Australia/Sydney"
         )
-    return Timeline(
+    return TimeColumn(
         table,
         taken,
         wall,
@@ -131,7 +133,7 @@ def _numbered_seconds(table: Table, column: int, options: ReadOptions) -> Ints:
     return np.asarray(numbers * step, np.int64) + step * (options.label == "end")
 
 
-def _counted(table: Table, options: ReadOptions) -> Timeline:
+def _counted(table: Table, options: ReadOptions) -> TimeColumn:
     step = given_interval(options)
     if options.first_time is None or step is None:
         listed = show_names(filter(None, table.names), 6)
@@ -143,7 +145,7 @@ def _counted(table: Table, options: ReadOptions) -> Timeline:
     first = first if first.tzinfo else first.replace(tzinfo=zone_of(options))
     wall = int(first.timestamp()) + step * np.arange(len(table))
     numbered = len(table.names) > 1 and not table.names[0] and any(table.names)
-    return Timeline(table, {0} if numbered else set(), wall, UTC, ends=False)
+    return TimeColumn(table, {0} if numbered else set(), wall, UTC, ends=False)
 
 
 def _standard_time(zone: tzinfo, wall: Ints) -> tzinfo:

@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from feeders.track import Floats, Ints
-from forecasting.past import Past
+from feeders.arrays import Floats, Ints
+from forecasting.inputs.arrays import Past
 
 _HALF_LIFE_DAYS = 540
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from feeders.track import Floats
-from forecasting.features import Features, latest_features
-from forecasting.issued import Issued
-from forecasting.past import Past
+from feeders.arrays import Floats
+from forecasting.inputs.arrays import Past
+from forecasting.inputs.features import Features, latest_features
+from forecasting.inputs.issued import Issued
 
 
 @dataclass

@@ -12,12 +12,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from feeders.track import Floats, Ints
-from forecasting.features import Features, features, latest_features, stacked
+from feeders.arrays import Floats, Ints
+from forecasting.inputs.arrays import Past
+from forecasting.inputs.features import Features, features, latest_features, stacked
 from forecasting.models.base import learner_needs, recency
 from forecasting.models.baselines import profile_score
 from forecasting.models.ridge import FOLDS, fit_groups
-from forecasting.past import Past
 from forecasting.threads import in_threads
 
 _MOST_ORIGINS = 24_000

@@ -8,12 +8,12 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
-from feeders.track import Floats
-from forecasting.features import latest_features
+from feeders.arrays import Floats
+from forecasting.inputs.arrays import Past
+from forecasting.inputs.features import latest_features
 from forecasting.models.base import learner_needs
 from forecasting.models.baselines import profile_score
 from forecasting.models.rows import feature_rows, training_rows
-from forecasting.past import Past
 
 _ROWS = 20_000  # few enough for regressors that grow faster than their data
 

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from feeders.track import Floats, Ints
+from feeders.arrays import Floats, Ints
 
 FOLDS = 3
 _POOLED_PENALTIES = (0.03, 1.0, 30.0, 300.0, 3000.0, 1e5)

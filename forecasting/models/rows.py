@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from feeders.track import Floats
-from forecasting.features import Features, features, stacked
+from feeders.arrays import Floats
+from forecasting.inputs.arrays import Past
+from forecasting.inputs.features import Features, features, stacked
 from forecasting.models.base import recency
 from forecasting.models.baselines import profile_score
-from forecasting.past import Past
 
 _LEADS_PER_ORIGIN = 6
 _DAILY_REPEATS = 3

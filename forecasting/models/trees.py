@@ -7,13 +7,13 @@ from functools import partial
 import lightgbm
 import numpy as np
 
-from feeders.track import Floats
-from forecasting.features import Features, latest_features
+from feeders.arrays import Floats
+from forecasting.inputs.arrays import Past
+from forecasting.inputs.features import Features, latest_features
 from forecasting.models.base import learner_needs
 from forecasting.models.baselines import profile_score
 from forecasting.models.linear import Linear
 from forecasting.models.rows import feature_rows, training_rows
-from forecasting.past import Past
 from forecasting.threads import in_threads
 
 _ROWS_PER_BOOSTER = 50_000

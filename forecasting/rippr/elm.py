@@ -11,7 +11,7 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils._param_validation import Interval
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from feeders.track import Floats
+from feeders.arrays import Floats
 
 
 class ELMRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from feeders.track import Floats, Ints
-from forecasting.past import Past
+from feeders.arrays import Floats, Ints
+from forecasting.inputs.arrays import Past
 
 
 def lag_inputs(past: Past, scaled: Floats, origins: Ints) -> Floats:

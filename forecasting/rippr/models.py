@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from feeders.track import Floats, Ints
+from feeders.arrays import Floats, Ints
 from forecasting.history import History
+from forecasting.inputs.arrays import Past
 from forecasting.models.base import learner_needs
-from forecasting.past import Past
 from forecasting.rippr.elm import ELMRegressor
 from forecasting.rippr.lags import lag_inputs, usual_course
 from forecasting.rippr.preprocessing import Scaler

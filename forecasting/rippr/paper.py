@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from feeders.track import Floats
-from forecasting.past import Past
+from feeders.arrays import Floats
+from forecasting.inputs.arrays import Past
 from forecasting.rippr.elm import ELMRegressor
 from forecasting.rippr.preprocessing import Scaler
 from forecasting.rippr.settings import RipprSettings

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from feeders.track import Floats
+from feeders.arrays import Floats
 
 FENCE = 3.0
 """Tukey's far-out fence, in interquartile ranges beyond the quartiles."""

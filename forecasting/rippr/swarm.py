@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 from numpy.random import mtrand
 
-from feeders.track import Floats
+from feeders.arrays import Floats
 
 _PAPER_OPTIONS = {"w": 0.7, "c1": 2.0, "c2": 2.0}
 _LOCK = threading.Lock()

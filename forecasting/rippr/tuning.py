@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from feeders.arrays import Floats
 from feeders.clock import Duration, format_amount, format_duration
 from feeders.errors import InputError
-from feeders.track import Floats
 from forecasting.history import History
-from forecasting.layout import Layout
-from forecasting.past import Past
+from forecasting.inputs.arrays import Past
 from forecasting.rippr.models import Rippr
 from forecasting.rippr.settings import RipprSettings
 from forecasting.rippr.swarm import minimise
+from forecasting.storage.layout import Layout
 from forecasting.threads import serial_blas
 
 MODES = (2, 12)

@@ -19,8 +19,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
+from feeders.arrays import Floats
 from feeders.errors import InputError
-from feeders.track import Floats
 from forecasting.threads import in_threads
 
 _SAMPLES_PER_BATCH = 2**16

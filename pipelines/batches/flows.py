@@ -15,7 +15,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.futures import PrefectFuture
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
 
-from pipelines.batches.planning import Job
+from pipelines.batches.planning import BatchJob
 from pipelines.batches.running import Record, despite_deaths, run_job
 from pipelines.live.jobs import explained
 from pipelines.prefect_server import environment
@@ -31,7 +31,7 @@ class JobFailed(Exception):
 
 
 @task(name="job", task_run_name="{job.name}", cache_policy=NO_CACHE, persist_result=False)
-def batch_job(job: Job, out: str, with_report: bool) -> Record:
+def batch_job(job: BatchJob, out: str, with_report: bool) -> Record:
     """Only settings and paths go in. Prefect's cache would not notice a changed file."""
     record = run_job(job, Path(out), with_report)
     if "error" in record:
@@ -39,10 +39,12 @@ def batch_job(job: Job, out: str, with_report: bool) -> Record:
     return record
 
 
-def on_processes(workers: int, jobs: Sequence[Job], out: Path, with_report: bool) -> list[Record]:
+def on_processes(
+    workers: int, jobs: Sequence[BatchJob], out: Path, with_report: bool
+) -> list[Record]:
     """The `Runner` for this machine."""
 
-    def attempt(some: Sequence[Job]) -> dict[str, Record]:
+    def attempt(some: Sequence[BatchJob]) -> dict[str, Record]:
         pool = ProcessPoolTaskRunner(min(workers, len(some)), initializer=_start_worker)
         with environment(_ONE_THREAD):
             return _mapped(pool, some, out, with_report)
@@ -50,7 +52,7 @@ def on_processes(workers: int, jobs: Sequence[Job], out: Path, with_report: bool
     return despite_deaths(attempt, jobs, workers)
 
 
-def on_dask(address: str, jobs: Sequence[Job], out: Path, with_report: bool) -> list[Record]:
+def on_dask(address: str, jobs: Sequence[BatchJob], out: Path, with_report: bool) -> list[Record]:
     """The `Runner` for a cluster, whose scheduler gives a lost worker's jobs to the others."""
     from prefect_dask.task_runners import DaskTaskRunner
 
@@ -59,7 +61,7 @@ def on_dask(address: str, jobs: Sequence[Job], out: Path, with_report: bool) -> 
 
 
 def _mapped(
-    runner: TaskRunner[Any], jobs: Sequence[Job], out: Path, with_report: bool
+    runner: TaskRunner[Any], jobs: Sequence[BatchJob], out: Path, with_report: bool
 ) -> dict[str, Record]:
     """The records of the jobs that came back, by key."""
     records: dict[str, Record] = {}

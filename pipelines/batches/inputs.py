@@ -10,16 +10,16 @@ from pydantic import BaseModel
 
 from feeders.dataset import Dataset
 from feeders.errors import InputError
-from pipelines.scenarios import Model
-from pipelines.sections import files_under
-from pipelines.sources import Source
+from pipelines.scenario.loading import Model
+from pipelines.scenario.sections import files_under
+from pipelines.scenario.sources import DataSource
 
 _DATASETS_KEPT = 2
 _datasets: dict[str, Dataset] = {}
 _reading = threading.Lock()  # a Dask worker may run jobs in threads
 
 
-class SharedSource(Source):
+class SharedSource(DataSource):
     """A source whose files a process reads once, for as long as their `digest` stays the same."""
 
     digest: str = ""
@@ -28,7 +28,7 @@ class SharedSource(Source):
         site, everyone = self.options.site, self.for_all_sites()
         key = everyone.model_dump_json()
         with _reading:
-            whole = _datasets.pop(key, None) or Source.load(everyone)
+            whole = _datasets.pop(key, None) or DataSource.load(everyone)
             _datasets[key] = whole
             while len(_datasets) > _DATASETS_KEPT:
                 del _datasets[next(iter(_datasets))]
@@ -47,18 +47,19 @@ class SharedSource(Source):
         return self._downloaded([])
 
 
-def shared(source: Source, digest: str) -> SharedSource:
+def shared(source: DataSource, digest: str) -> SharedSource:
     return SharedSource.model_construct(**dict(source)).model_copy(update={"digest": digest})
 
 
 def with_shared_sources(section: Model, digest: str) -> Model:
-    """A scenario in which every `Source` is a `SharedSource`."""
+    """A scenario in which every `DataSource` is a `SharedSource`."""
     changes = {
         name: shared(part, digest)
-        if isinstance(part, Source)
+        if isinstance(part, DataSource)
         else with_shared_sources(part, digest)
         for name, part in section
-        if any(isinstance(one, Source) for _, one in parts(part)) and isinstance(part, BaseModel)
+        if any(isinstance(one, DataSource) for _, one in parts(part))
+        and isinstance(part, BaseModel)
     }
     return section.model_copy(update=changes)
 
@@ -72,8 +73,8 @@ def parts(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
             yield from parts(part, f"{key}.{name}".lstrip("."))
 
 
-def sources_in(scenario: BaseModel) -> dict[str, Source]:
-    return {key: part for key, part in parts(scenario) if isinstance(part, Source)}
+def sources_in(scenario: BaseModel) -> dict[str, DataSource]:
+    return {key: part for key, part in parts(scenario) if isinstance(part, DataSource)}
 
 
 class Digests:
@@ -98,7 +99,7 @@ class Digests:
             self._paths[path] = digest.hexdigest()
         return self._paths[path]
 
-    def _downloaded(self, source: Source) -> list[Path]:
+    def _downloaded(self, source: DataSource) -> list[Path]:
         if (key := (source.region, source.start, source.end)) not in self._downloads:
             try:
                 self._downloads[key] = shared(source, "").downloads()

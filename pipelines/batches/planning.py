@@ -16,9 +16,9 @@ from pydantic import ConfigDict, Field, field_validator
 from feeders.errors import InputError
 from feeders.options import parse_region
 from pipelines.batches.inputs import Digests, shared, sources_in
-from pipelines.scenarios import changed, study_of, validated
-from pipelines.sections import folder_of, load_section, settings_of
-from pipelines.study import Scenario, Section
+from pipelines.scenario.loading import changed, study_of, validated
+from pipelines.scenario.sections import folder_of, load_section, settings_of
+from pipelines.scenario.study import Scenario, Section
 
 MOST_JOBS = 20_000
 
@@ -47,7 +47,7 @@ class Batch(Section):
 
 
 @dataclass(frozen=True)
-class Job:
+class BatchJob:
     """One run of a study, as plain values that can travel to a worker.
 
     Attributes:
@@ -74,20 +74,20 @@ class Job:
         model: type[Scenario] = study_of(self.settings.get("kind")).scenario
         return validated(model, self.settings, self.where, Path(self.folder))
 
-    def varied(self, label: str, value: Any, changes: Changes) -> "Job":
+    def varied(self, label: str, value: Any, changes: Changes) -> "BatchJob":
         shown = value if isinstance(value, str | int | float) else json.dumps(value)
         labels = self.labels | {label: shown}
         return replace(self, settings=changed(self.settings, changes), labels=labels)
 
 
 @dataclass(frozen=True)
-class Plan:
+class BatchPlan:
     name: str
     batch: Batch
-    jobs: list[Job]
+    jobs: list[BatchJob]
 
 
-def plan_batch(scenario: str | Path, changes: Mapping[str, Any] | None = None) -> Plan:
+def plan_batch(scenario: str | Path, changes: Mapping[str, Any] | None = None) -> BatchPlan:
     """The jobs of a batch. It is refused only if none of them could run."""
     batch, folder = load_section(Batch, "batch", scenario, changes), folder_of(scenario)
     settings = settings_of(scenario, changes)
@@ -99,16 +99,16 @@ def plan_batch(scenario: str | Path, changes: Mapping[str, Any] | None = None) -
             "batch section"
         )
     _limit(math.prod(map(len, axes)) * max(len(batch.regions), 1))
-    jobs, digests = list[Job](), Digests()
+    jobs, digests = list[BatchJob](), Digests()
     for choices in itertools.product(*axes):
-        job = Job(str(scenario), str(folder), settings)
+        job = BatchJob(str(scenario), str(folder), settings)
         for choice in choices:
             job = job.varied(*choice)
         jobs += _spread(job, batch, digests)
         _limit(len(jobs))
     if all(job.error for job in jobs):
         raise InputError(jobs[0].error)
-    return Plan(Path(scenario).stem, batch, jobs)
+    return BatchPlan(Path(scenario).stem, batch, jobs)
 
 
 def _limit(count: int) -> None:
@@ -128,7 +128,7 @@ def _axes(batch: Batch, folder: Path) -> list[list[tuple[str, Any, Changes]]]:
     return axes + [[(key, v, {key: v}) for v in values] for key, values in batch.sweep.items()]
 
 
-def _spread(job: Job, batch: Batch, digests: Digests) -> Iterator[Job]:
+def _spread(job: BatchJob, batch: Batch, digests: Digests) -> Iterator[BatchJob]:
     """A job for each region and site. Sites vary fastest, so that workers reuse what they read."""
     for region in batch.regions or [""]:
         regional = replace(job, labels=job.labels | {"region": region}) if region else job
@@ -141,7 +141,7 @@ def _spread(job: Job, batch: Batch, digests: Digests) -> Iterator[Job]:
             yield replace(regional, error=str(error))
 
 
-def _in_region(job: Job, region: str) -> Job:
+def _in_region(job: BatchJob, region: str) -> BatchJob:
     """Files are narrowed to the region. A source without files, or with a region, downloads it."""
     if not (sources := sources_in(job.scenario())):
         raise InputError(f"{job.where}: this kind of scenario has no data to choose a region of")
@@ -150,7 +150,7 @@ def _in_region(job: Job, region: str) -> Job:
     return job.varied("region", region, changes)
 
 
-def _by_site(job: Job, wanted: Literal["all"] | tuple[str, ...]) -> Iterator[Job]:
+def _by_site(job: BatchJob, wanted: Literal["all"] | tuple[str, ...]) -> Iterator[BatchJob]:
     held = {
         key: sites
         for key, source in sources_in(job.scenario()).items()
@@ -166,6 +166,6 @@ def _by_site(job: Job, wanted: Literal["all"] | tuple[str, ...]) -> Iterator[Job
         yield job.varied("site", site, {f"{key}.options.site": site for key in held})
 
 
-def _keyed(job: Job) -> Job:
+def _keyed(job: BatchJob) -> BatchJob:
     facts = version("gridcast"), job.scenario().model_dump_json(), job.digest
     return replace(job, key=hashlib.sha256(repr(facts).encode()).hexdigest()[:24])

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from pipelines.batches.planning import Plan
+from pipelines.batches.planning import BatchPlan
 from pipelines.reports import charts
 from pipelines.reports.builder import Report
 from pipelines.reports.formats import dollars, formatted, heading
@@ -20,7 +20,7 @@ _MOST_WARNINGS = 10
 Records = Sequence[Mapping[str, Any]]
 
 
-def results_table(plan: Plan, records: Records) -> pd.DataFrame:
+def results_table(plan: BatchPlan, records: Records) -> pd.DataFrame:
     """One row a job: its labels, `status`, `error`, and every number in its study's summary."""
     labels = pd.DataFrame([job.labels for job in plan.jobs])
     labels["status"] = ["failed" if "error" in record else "ok" for record in records]
@@ -34,7 +34,7 @@ def results_table(plan: Plan, records: Records) -> pd.DataFrame:
     return labels.join(figures.rename(columns={name: f"{name}_result" for name in labels}))
 
 
-def shown_columns(plan: Plan, table: pd.DataFrame) -> tuple[list[str], list[str]]:
+def shown_columns(plan: BatchPlan, table: pd.DataFrame) -> tuple[list[str], list[str]]:
     """The labels, and the figures that are asked for or else the first that differ by job."""
     labels = list(table.columns[: table.columns.get_loc("status")])
     numbers = table.drop(columns=labels).select_dtypes("number")
@@ -58,7 +58,7 @@ def _is_money(name: str) -> bool:
     return name.startswith("policies.") and name.endswith((".cost", ".saving", ".revenue"))
 
 
-def batch_report(plan: Plan, records: Records, table: pd.DataFrame) -> Report:
+def batch_report(plan: BatchPlan, records: Records, table: pd.DataFrame) -> Report:
     labels, figures = shown_columns(plan, table)
     good, failed = table[table["status"] == "ok"], table[table["status"] != "ok"]
     report = Report(

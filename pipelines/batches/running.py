@@ -9,29 +9,29 @@ from typing import Any
 import pandas as pd
 
 from pipelines.batches.inputs import with_shared_sources
-from pipelines.batches.planning import Job, Plan
+from pipelines.batches.planning import BatchJob, BatchPlan
 from pipelines.batches.report import batch_report, results_table
 from pipelines.live.jobs import explained
 from pipelines.output import staged
 from pipelines.reports.builder import plain
-from pipelines.scenarios import study_of
-from pipelines.study import directly
+from pipelines.scenario.loading import study_of
+from pipelines.scenario.study import directly
 
 VERSION = 1
 DIED = "its worker died, perhaps for lack of memory"
 
 Record = dict[str, Any]
 """A job's `figures`, `warnings` and `synthetic`; or its `error`."""
-Runner = Callable[[Sequence[Job], Path, bool], list[Record]]
+Runner = Callable[[Sequence[BatchJob], Path, bool], list[Record]]
 
 
-def in_turn(jobs: Sequence[Job], out: Path, with_report: bool) -> list[Record]:
+def in_turn(jobs: Sequence[BatchJob], out: Path, with_report: bool) -> list[Record]:
     """The `Runner` that uses only this process."""
     return [run_job(job, out, with_report) for job in jobs]
 
 
 def despite_deaths(
-    pool: Callable[[Sequence[Job]], dict[str, Record]], jobs: Sequence[Job], workers: int
+    pool: Callable[[Sequence[BatchJob]], dict[str, Record]], jobs: Sequence[BatchJob], workers: int
 ) -> list[Record]:
     """Every job's record, from a pool that stops when one of its workers dies.
 
@@ -46,7 +46,9 @@ def despite_deaths(
     return [records[job.key] for job in jobs]
 
 
-def run_batch(plan: Plan, out: Path, runner: Runner = in_turn, force: bool = False) -> pd.DataFrame:
+def run_batch(
+    plan: BatchPlan, out: Path, runner: Runner = in_turn, force: bool = False
+) -> pd.DataFrame:
     """Run what is not finished yet, write the table and the report, and return the table."""
     out, with_report = out.resolve(), plan.batch.reports
     records = {} if force else finished(plan, out)
@@ -64,13 +66,13 @@ def run_batch(plan: Plan, out: Path, runner: Runner = in_turn, force: bool = Fal
     return table
 
 
-def finished(plan: Plan, out: Path) -> dict[str, Record]:
+def finished(plan: BatchPlan, out: Path) -> dict[str, Record]:
     """The records of jobs that have been done with the same settings and data."""
     found = {job.key: saved_record(job, out, plan.batch.reports) for job in plan.jobs if job.key}
     return {key: record for key, record in found.items() if record}
 
 
-def saved_record(job: Job, out: Path, with_report: bool) -> Record | None:
+def saved_record(job: BatchJob, out: Path, with_report: bool) -> Record | None:
     try:
         record: Record = json.loads((out / "jobs" / f"{job.key}.json").read_bytes())
         is_whole = record["version"] == VERSION and isinstance(record["figures"], dict)
@@ -80,7 +82,7 @@ def saved_record(job: Job, out: Path, with_report: bool) -> Record | None:
     return record if is_whole and not lacks_report else None
 
 
-def run_job(job: Job, out: Path, with_report: bool = False) -> Record:
+def run_job(job: BatchJob, out: Path, with_report: bool = False) -> Record:
     """Run one job. Whatever goes wrong is its record's `error`, and is tried again by a rerun."""
     try:
         scenario = with_shared_sources(job.scenario(), job.digest)

@@ -10,7 +10,7 @@ import typer
 from feeders.errors import InputError
 
 if TYPE_CHECKING:
-    from pipelines.batches.planning import Job
+    from pipelines.batches.planning import BatchJob
     from pipelines.batches.running import Record
 
 app = typer.Typer()
@@ -58,7 +58,7 @@ def batch(
     from pipelines.batches.running import run_batch
     from pipelines.output import check_folder
     from pipelines.prefect_server import embedded_server
-    from pipelines.scenarios import parse_assignments
+    from pipelines.scenario.loading import parse_assignments
     from pipelines.terminal import notice, show_table
 
     if dask and workers:
@@ -66,7 +66,9 @@ def batch(
     check_folder(out)
     plan = plan_batch(scenario, parse_assignments(assignments or []) | _axes(sites, regions, sweep))
 
-    def as_tasks(jobs: "Sequence[Job]", folder: Path, with_report: bool) -> "list[Record]":
+    def as_tasks(
+        jobs: "Sequence[planning.BatchJob]", folder: Path, with_report: bool
+    ) -> "list[Record]":
         count = _dask_workers(dask) if dask else min(workers or _cores(), len(jobs))
         notice(f"Running {len(jobs):,} of {len(plan.jobs):,} jobs; workers: {count}.")
         with embedded_server():
@@ -91,7 +93,7 @@ def batch(
 
 
 def _axes(sites: str | None, regions: str | None, sweep: list[str] | None) -> dict[str, Any]:
-    from pipelines.scenarios import parse_assignments
+    from pipelines.scenario.loading import parse_assignments
 
     changes: dict[str, Any] = {}
     if sites:

@@ -7,13 +7,18 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from feeders.errors import InputError
-from pipelines.reading import FILES_HELP, reads_files, show_notes, with_read_options
+from pipelines.commands.options.reading import (
+    FILES_HELP,
+    reads_files,
+    show_notes,
+    with_read_options,
+)
 
 if TYPE_CHECKING:
-    from feeders.aemo.client import AemoClient
     from feeders.dataset import Dataset
     from feeders.options import ReadOptions
-    from feeders.store import Store
+    from feeders.services.aemo.client import AemoClient
+    from feeders.storage.store import Store
 
 app = typer.Typer()
 
@@ -45,7 +50,7 @@ def inspect(
 ) -> None:
     """Show what files hold: each series' unit, step, span, gaps and outliers."""
     from feeders.reading import read_regions
-    from feeders.summary import summarise
+    from feeders.series.summary import summarise
     from pipelines.output import check_csv, write_csv
     from pipelines.terminal import progress, show_table
 
@@ -92,16 +97,17 @@ def ingest(
     cache: Annotated[Path | None, _download(help="Folder that keeps downloads.")] = None,
 ) -> None:
     """Add files to a store, or download a region from AEMO into it."""
+    from feeders.messages import show_count, show_names
     from feeders.reading import read_regions
-    from feeders.store import Store
-    from feeders.track import UNNAMED, show_count, show_names
+    from feeders.series.track import UNNAMED
+    from feeders.storage.store import Store
     from pipelines.terminal import progress
 
     notes: list[str] = []
     if files and (start or end or latest or report):
         raise InputError("give FILES, or --region with --from or --latest to download; not both")
     if not files:
-        from feeders.aemo.client import AemoClient
+        from feeders.services.aemo.client import AemoClient
 
         if not options.region or bool(start) == latest or (latest and end):
             raise InputError("give FILES, or --region with either --from and --to or --latest")
@@ -132,8 +138,8 @@ def _downloaded(
 ) -> list[Path]:
     from datetime import UTC, datetime
 
-    from feeders.aemo.download import monthly_prices, nemweb_files
-    from feeders.aemo.nemweb import report_named
+    from feeders.services.aemo.download import monthly_prices, nemweb_files
+    from feeders.services.aemo.nemweb import report_named
     from pipelines.terminal import progress
 
     for name in set(reports) - {MONTHLY}:
@@ -149,8 +155,8 @@ def _downloaded(
 def _ingest_latest(
     store: "Store", region: str, reports: list[str] | None, client: "AemoClient"
 ) -> None:
-    from feeders.aemo.live import LIVE_REPORTS, fetch_new
-    from feeders.track import show_count
+    from feeders.messages import show_count
+    from feeders.services.aemo.live import LIVE_REPORTS, fetch_new
 
     fetched = fetch_new(store, region, reports or LIVE_REPORTS, client)
     if fetched.problems and not fetched.files:

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from feeders.errors import InputError
-from pipelines.reading import reads_files
+from pipelines.commands.options.reading import reads_files
 
 if TYPE_CHECKING:
-    from dispatch.results import Result
-    from dispatch.site import Site
+    from dispatch.model.site import Site
+    from dispatch.simulation.results import Result
     from feeders.dataset import Dataset
 
 app = typer.Typer()
@@ -67,9 +67,9 @@ def dispatch(
     ] = None,
 ) -> None:
     """Trade a battery on spot prices: time,price,battery_kw,energy_kwh."""
-    from dispatch.conditions import Conditions
     from dispatch.policies.catalog import make_policy
-    from dispatch.replaying import replay
+    from dispatch.simulation.conditions import Conditions
+    from dispatch.simulation.replaying import replay
     from forecasting.history import history_of
     from pipelines.output import check_csv, write_csv
     from pipelines.terminal import progress
@@ -90,8 +90,8 @@ def dispatch(
         raise InputError("--settings are for a forecaster; name one with --model")
     if model:
         from forecasting.catalog import make_forecaster
-        from pipelines.sites import require_history
-        from pipelines.tuned import load_settings, settings_warnings
+        from pipelines.scenario.rippr_settings import load_settings, settings_warnings
+        from pipelines.scenario.sites import require_history
 
         if policy not in _FORECASTING:
             raise InputError(
@@ -112,8 +112,8 @@ def dispatch(
 def _site(**battery: float) -> "Site":
     from pydantic import ValidationError
 
-    from dispatch.devices import Battery
-    from dispatch.site import Site
+    from dispatch.model.devices import Battery
+    from dispatch.model.site import Site
 
     try:
         return Site(battery=Battery.model_validate(battery))

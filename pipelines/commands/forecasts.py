@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from feeders.errors import InputError
-from pipelines.targets import Target, reads_target
+from pipelines.commands.options.targets import Target, reads_target
 
 if TYPE_CHECKING:
     from forecasting.ensemble import Ensemble
@@ -51,10 +51,10 @@ def forecast(
     import pandas as pd
 
     from feeders.clock import count_steps
-    from forecasting.backtesting import price_risks
-    from forecasting.saving import save_forecaster
+    from forecasting.evaluation.backtesting import price_risks
+    from forecasting.storage.saving import save_forecaster
     from pipelines.output import check_csv, check_file, write_csv
-    from pipelines.tuned import settings_warnings
+    from pipelines.scenario.rippr_settings import settings_warnings
 
     check_csv(out)
     check_file(save_model)
@@ -104,12 +104,12 @@ def backtest(
 ) -> None:
     """Walk a model forward through the past, and score it. Adds the column actual."""
     from feeders.clock import parse_time
-    from forecasting import backtesting
-    from forecasting.metrics import leaderboard
+    from forecasting.evaluation import backtesting
+    from forecasting.evaluation.metrics import leaderboard
     from pipelines.output import check_csv, check_folder, staged, write_csv
     from pipelines.reports.forecasts import SCORE_FORMATS, backtest_report
+    from pipelines.scenario.rippr_settings import settings_warnings
     from pipelines.terminal import progress, show_table
-    from pipelines.tuned import settings_warnings
 
     check_csv(out)
     check_folder(report or Path())
@@ -163,8 +163,8 @@ def tune(
     from forecasting.rippr import tuning
     from pipelines.output import check_folder, staged
     from pipelines.reports.rippr import tuning_report
+    from pipelines.scenario.rippr_settings import FILE_NAME, load_settings, save_settings
     from pipelines.terminal import progress
-    from pipelines.tuned import FILE_NAME, load_settings, save_settings
 
     check_folder(out)
     history = target.history.until(end) if end else target.history
@@ -218,7 +218,8 @@ def perturb(
 ) -> None:
     """Generate forecasts with a chosen error from the true future, for sensitivity studies."""
     from feeders.clock import parse_duration
-    from forecasting import backtesting, errors
+    from forecasting.evaluation import backtesting
+    from forecasting.perturbation import generators
     from pipelines.output import check_csv, write_csv
     from pipelines.terminal import progress
 
@@ -236,12 +237,12 @@ def perturb(
         progress=progress,
     )
     if mre is not None:  # calibrated on the very origins that are written
-        widest = generated(errors.BlendedError(truth, 1.0))[["forecast", "actual"]].to_numpy()
-        q = errors.q_for(mre, errors.relative_error(*widest.T))
+        widest = generated(generators.BlendedError(truth, 1.0))[["forecast", "actual"]].to_numpy()
+        q = generators.q_for(mre, generators.relative_error(*widest.T))
     generator = (
-        errors.BlendedError(truth, q)
+        generators.BlendedError(truth, q)
         if nrmse is None
-        else errors.SmoothError(
+        else generators.SmoothError(
             truth, nrmse, upper_factor=upper_factor, balance=balance, strict=not nearest
         )
     )
@@ -253,7 +254,7 @@ def perturb(
 
 def _made(name: str, settings: Path | None) -> "Ensemble":
     from forecasting.catalog import make_forecaster
-    from pipelines.tuned import load_settings
+    from pipelines.scenario.rippr_settings import load_settings
 
     return make_forecaster(name, load_settings(settings))
 
@@ -267,7 +268,7 @@ def _note_stand_in(target: Target, models: list[str]) -> None:
 
 def _loaded(path: Path, horizon: str) -> "Ensemble":
     from feeders.clock import format_duration, parse_duration
-    from forecasting.saving import load_forecaster
+    from forecasting.storage.saving import load_forecaster
 
     model = load_forecaster(path)
     if model.layout and parse_duration(horizon) > model.layout.horizon:

@@ -8,7 +8,7 @@ import typer
 from typer.core import TyperCommand
 
 from feeders.errors import InputError
-from pipelines.reading import with_read_options
+from pipelines.commands.options.reading import with_read_options
 
 if TYPE_CHECKING:
     from feeders.options import ReadOptions
@@ -64,7 +64,7 @@ def run(
     """
     from pipelines.output import check_folder
     from pipelines.prefect_server import embedded_server
-    from pipelines.scenarios import load_scenario, parse_assignments, study_of
+    from pipelines.scenario.loading import load_scenario, parse_assignments, study_of
 
     given = {"start": start, "end": end, "rippr": settings and str(settings.resolve())}
     changes = {key: value for key, value in given.items() if value}
@@ -83,7 +83,7 @@ def run(
 
 def _check_usage(scenario: str, keys: list[str]) -> None:
     """Refuse data in the scenario's place, and options that its kind has no key for."""
-    from pipelines.scenarios import bundled_names, model_of
+    from pipelines.scenario.loading import bundled_names, model_of
 
     path = Path(scenario)
     if scenario not in bundled_names() and (path.is_dir() or path.suffix.lower() in _DATA_SUFFIXES):

@@ -52,7 +52,7 @@ def serve(
     """
     from pipelines.live.jobs import market_now, open_service
     from pipelines.live.settings import is_address
-    from pipelines.scenarios import parse_assignments
+    from pipelines.scenario.loading import parse_assignments
 
     if soc and not is_address(soc):
         soc = str(Path(soc).expanduser().absolute())

@@ -11,18 +11,18 @@ from coordination.community.model import Tomorrow
 from coordination.community.real_time import MEASURED, real_time_step
 from coordination.homes import DAY, Homes
 from coordination.predictions import Predictor
-from dispatch.physics import energy_after
+from dispatch.model.physics import energy_after
 from feeders.clock import format_duration
 from feeders.errors import InputError
+from feeders.messages import show_names
 from feeders.synthetic import synthetic_homes
-from feeders.track import show_names
-from forecasting.archive import load_archive, save_archive
+from forecasting.storage.archive import load_archive, save_archive
 from pipelines.live.jobs import Job, Outcome
 from pipelines.live.publishing import publish
 from pipelines.live.readings import read_readings
 from pipelines.live.settings import Live
-from pipelines.neighbourhood import load_homes
-from pipelines.studies.community import CommunityScenario
+from pipelines.scenario.neighbourhood import load_homes
+from pipelines.studies.community.settings import CommunityScenario
 
 _SIMULATED, _VERSION = "simulated batteries", 1
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from pipelines.live.chores import columns_of
+from pipelines.live.appliances import columns_of
 from pipelines.live.deciding import Decision, decide
 from pipelines.live.jobs import Outcome, explained
 from pipelines.live.plant import Plant, spoken

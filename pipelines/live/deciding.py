@@ -6,18 +6,18 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from dispatch.conditions import Conditions
-from dispatch.control import Flows, Setpoint, operate
-from dispatch.outlook import HEAT, LOAD, PV_OUTPUT
-from dispatch.planning import plan
-from dispatch.replaying import next_setpoint
-from dispatch.site import SiteState
-from dispatch.timeline import Timeline
-from dispatch.worth import open_ending
+from dispatch.model.site import SiteState
+from dispatch.planners.marginal_value import open_ending
+from dispatch.planners.outlook import HEAT, LOAD, PV_OUTPUT
+from dispatch.planners.planning import plan
+from dispatch.simulation.conditions import Conditions
+from dispatch.simulation.control import Flows, Setpoint, operate
+from dispatch.simulation.replaying import next_setpoint
+from dispatch.simulation.timeline import Timeline
 from feeders.clock import format_duration
 from feeders.errors import InputError
 from forecasting.forecast import Forecast
-from pipelines.live.chores import Chores
+from pipelines.live.appliances import ApplianceProgress
 from pipelines.live.jobs import explained
 from pipelines.live.plant import Plant, spoken
 from pipelines.live.saved import Models, State
@@ -50,16 +50,16 @@ class Decision:
 
 def decide(plant: Plant, state: State, now: pd.Timestamp) -> Decision:
     """Move `state` on to the interval that holds `now`, and decide it. No fault escapes."""
-    decision, interval, chores = Decision(), now.floor(STEP), Chores()
+    decision, interval, progress = Decision(), now.floor(STEP), ApplianceProgress()
     try:
         try:
-            chores = Chores.of(plant, state, interval)
+            progress = ApplianceProgress.of(plant, state, interval)
             days = _DAYS_READ + pd.Timedelta(plant.control.horizon).days
             dataset = plant.feed.dataset(now, days, _ISSUED_DAYS_READ)
             timeline = Timeline(plant.site, plant.conditions(dataset, interval))
             state.stores = _reckoned(timeline, state)
         finally:
-            state.stores = state.stores._replace(appliance_kwh=chores.drawn_kwh)
+            state.stores = state.stores._replace(appliance_kwh=progress.drawn_kwh)
             _measure(plant, state, now, decision.notes)
         if plant.feed.with_price:
             price = dataset.series("price", STEP).get(interval, math.nan)
@@ -68,7 +68,7 @@ def decide(plant: Plant, state: State, now: pd.Timestamp) -> Decision:
         _follow_policy(plant, state, timeline, decision)
     except Exception as error:
         decision.setpoint, decision.fallback = Setpoint.self_consumption(), explained(error)
-    decision.setpoint = chores.allowed(decision.setpoint)
+    decision.setpoint = progress.allowed(decision.setpoint)
     state.interval, state.setpoint = interval, decision.setpoint
     return decision
 
@@ -154,8 +154,8 @@ def _plan(timeline: Timeline, stores: SiteState, decision: Decision) -> pd.DataF
     ]
     orders, hours = decision.setpoint.orders, timeline.hours
     appliance_kw, drawn_kwh = decision.setpoint.appliance_kw, stores.appliance_kwh
-    if timeline.roster:
-        appliance_kw, drawn_kwh = timeline.roster.run(position, drawn_kwh, appliance_kw)
+    if timeline.timetable:
+        appliance_kw, drawn_kwh = timeline.timetable.run(position, drawn_kwh, appliance_kw)
     load += sum(appliance_kw)
     first = Flows._make(operate(physics, orders, *stores[:2], load, sun, heat, hours, 1.0))
     later = {name: mean[1:] for name, mean in means.items()}

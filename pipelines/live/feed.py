@@ -5,19 +5,19 @@ from time import monotonic, sleep
 
 import pandas as pd
 
-from feeders.aemo.client import AemoClient
-from feeders.aemo.download import monthly_prices
-from feeders.aemo.live import LIVE_REPORTS, fetch_new
 from feeders.clock import parse_time
 from feeders.dataset import Dataset
 from feeders.errors import InputError
 from feeders.reading import read
-from feeders.store import Store, is_store
+from feeders.series.track import from_series
+from feeders.services.aemo.client import AemoClient
+from feeders.services.aemo.download import monthly_prices
+from feeders.services.aemo.live import LIVE_REPORTS, fetch_new
+from feeders.storage.store import Store, is_store
 from feeders.synthetic import synthetic_sample
-from feeders.track import from_series
 from pipelines.live.settings import STEP, Live
-from pipelines.sections import files_under
-from pipelines.sources import Source
+from pipelines.scenario.sections import files_under
+from pipelines.scenario.sources import DataSource
 
 _DAY = pd.Timedelta(days=1)
 _FILES_BEFORE_DECIDING = 3
@@ -33,7 +33,7 @@ class Feed:
     """
 
     live: Live
-    source: Source
+    source: DataSource
     with_price: bool = True
 
     @property

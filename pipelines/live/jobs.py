@@ -16,8 +16,8 @@ from feeders.errors import InputError
 from pipelines import studies
 from pipelines.live.settings import Live
 from pipelines.output import check_folder
-from pipelines.scenarios import load_scenario
-from pipelines.sections import folder_of, load_section
+from pipelines.scenario.loading import load_scenario
+from pipelines.scenario.sections import folder_of, load_section
 from pipelines.terminal import notice
 
 _FROM_ENVIRONMENT = {"live.soc": "GRIDCAST_SOC", "live.webhook": "GRIDCAST_WEBHOOK"}
@@ -116,7 +116,7 @@ def open_service(scenario: str | Path, changes: Mapping[str, Any] | None = None)
     if "out" not in live.model_fields_set:
         live = live.model_copy(update={"out": folder_of(scenario) / "live" / name})
     check_folder(live.out)
-    module = importlib.import_module(f"{studies.__name__}.{settings.kind.replace('-', '_')}")
+    module = importlib.import_module(f"{studies.__name__}.{settings.kind.replace('-', '_')}.run")
     if not hasattr(module, "jobs"):
         module = importlib.import_module("pipelines.live.sites")
     service = Service(name, live, tuple(module.jobs(settings, live)))

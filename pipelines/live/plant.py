@@ -8,11 +8,11 @@ from datetime import tzinfo
 import pandas as pd
 
 import dispatch.policies.saving
-import forecasting.saving
-from dispatch.conditions import SERIES, Conditions
+import forecasting.storage.saving
+from dispatch.model.site import Site
 from dispatch.policies.catalog import make_policy
 from dispatch.policies.protocol import Policy
-from dispatch.site import Site
+from dispatch.simulation.conditions import SERIES, Conditions
 from feeders.clock import MARKET_TZ
 from feeders.dataset import Dataset
 from forecasting.history import History
@@ -20,9 +20,9 @@ from forecasting.place import Place
 from forecasting.protocol import Forecaster
 from pipelines.live.feed import Feed
 from pipelines.live.settings import STEP, Live
-from pipelines.site_study import SiteScenario
-from pipelines.sites import Control
-from pipelines.studies.home import HomeScenario
+from pipelines.scenario.sites import Control
+from pipelines.studies.home.settings import HomeScenario
+from pipelines.studies.single_site.settings import SiteScenario
 
 _UNUSED_LIVE = {"title", "data", "start", "end", "rippr", "errors"}
 
@@ -68,7 +68,7 @@ class Plant:
     def identity(self) -> str:
         """Changes whenever what was learned for this plant would no longer hold."""
         settings = self.scenario.model_dump_json(exclude=_UNUSED_LIVE)
-        formats = dispatch.policies.saving.VERSION, forecasting.saving.VERSION
+        formats = dispatch.policies.saving.VERSION, forecasting.storage.saving.VERSION
         facts = settings, self.model, self.feed.region, self.feed.source.options.site, formats
         return hashlib.sha256(repr(facts).encode()).hexdigest()
 

@@ -12,8 +12,8 @@ from feeders.clock import parse_time
 from feeders.errors import InputError
 from feeders.files.decoding import open_sheet
 from feeders.files.sources import open_file
+from feeders.messages import show_count
 from feeders.options import ReadOptions
-from feeders.track import show_count
 
 COLUMNS = ("home", "time", *MEASURED)
 _TOLERANCE = 0.02  # a battery that has just been calibrated can report a little beyond its range

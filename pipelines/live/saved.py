@@ -12,17 +12,17 @@ from typing import Any, Self
 
 import pandas as pd
 
-from dispatch.control import Setpoint
+from dispatch.model.site import Site, SiteState
+from dispatch.model.timetable import Each
 from dispatch.policies.protocol import Memory, Policy
-from dispatch.roster import Each
-from dispatch.site import Site, SiteState
+from dispatch.simulation.control import Setpoint
 from feeders.clock import Duration, parse_time
 from feeders.errors import InputError
-from forecasting.archive import load_archive, save_archive
 from forecasting.ensemble import Ensemble
 from forecasting.forecast import Forecast
 from forecasting.history import History
-from forecasting.saving import from_state, to_state
+from forecasting.storage.archive import load_archive, save_archive
+from forecasting.storage.saving import from_state, to_state
 from pipelines.live.jobs import explained
 from pipelines.live.plant import Plant
 

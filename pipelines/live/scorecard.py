@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from dispatch.conditions import Conditions
-from dispatch.control import Setpoint
+from dispatch.model.site import SiteState
 from dispatch.policies.catalog import make_policy
 from dispatch.policies.protocol import Memory
-from dispatch.replaying import replay
-from dispatch.site import SiteState
-from dispatch.timeline import Moment
-from forecasting.metrics import mae_by_lead, score
-from pipelines.live.chores import columns_of
+from dispatch.simulation.conditions import Conditions
+from dispatch.simulation.control import Setpoint
+from dispatch.simulation.replaying import replay
+from dispatch.simulation.timeline import Moment
+from forecasting.evaluation.metrics import mae_by_lead, score
+from pipelines.live.appliances import columns_of
 from pipelines.live.cycle import SETPOINTS
 from pipelines.live.jobs import Outcome
 from pipelines.live.plant import Plant, spoken

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, SecretStr, ValidationInfo, field_validator
 
 from feeders.options import parse_region
-from pipelines.study import FilePath, Section, Span
+from pipelines.scenario.study import FilePath, Section, Span
 
 STEP = pd.Timedelta(minutes=5)
 """The NEM's dispatch interval."""

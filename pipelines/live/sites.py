@@ -4,27 +4,27 @@ from functools import partial
 
 import pandas as pd
 
-from dispatch.roster import Roster
-from dispatch.site import Site
-from dispatch.tariffs import Wholesale
+from dispatch.model.site import Site
+from dispatch.model.tariffs import Wholesale
+from dispatch.model.timetable import Timetable
 from feeders.clock import count_steps
 from feeders.errors import InputError
 from forecasting.catalog import make_forecaster
-from pipelines.live.chores import STEP_HOURS
+from pipelines.live.appliances import STEP_HOURS
 from pipelines.live.cycle import run_cycle
 from pipelines.live.feed import Feed
 from pipelines.live.jobs import Job
 from pipelines.live.plant import Plant
 from pipelines.live.scorecard import scorecard
 from pipelines.live.settings import STEP, Live
-from pipelines.live.upkeep import refit, refit_needed, tune_rippr
-from pipelines.site_study import SiteScenario
-from pipelines.sites import Control
-from pipelines.studies.grid_battery import GridBatteryScenario
-from pipelines.studies.home import HomeScenario
-from pipelines.studies.market import MarketScenario
-from pipelines.study import Scenario
-from pipelines.tuned import load_settings
+from pipelines.live.training import refit, refit_needed, tune_rippr
+from pipelines.scenario.rippr_settings import load_settings
+from pipelines.scenario.sites import Control
+from pipelines.scenario.study import Scenario
+from pipelines.studies.grid_battery.settings import GridBatteryScenario
+from pipelines.studies.home.settings import HomeScenario
+from pipelines.studies.market.settings import MarketScenario
+from pipelines.studies.single_site.settings import SiteScenario
 
 
 def jobs(scenario: Scenario, live: Live) -> list[Job]:
@@ -70,7 +70,9 @@ def _at_start(plant: Plant, now: pd.Timestamp) -> str | None:
             raise InputError("data.files: a home on real prices needs its meter's files")
         scenario.household.conditions(files, STEP, with_price=False)
     # A year holds both changes of the clock, and every season's windows.
-    Roster(plant.site.appliances, now.floor(STEP).tz_convert(plant.timezone), 366 * 24, STEP_HOURS)
+    Timetable(
+        plant.site.appliances, now.floor(STEP).tz_convert(plant.timezone), 366 * 24, STEP_HOURS
+    )
     return refit_needed(plant, now)
 
 

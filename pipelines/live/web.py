@@ -7,8 +7,8 @@ from threading import Thread
 
 import httpx
 
-from feeders.aemo.client import is_loopback, user_agent
 from feeders.errors import InputError
+from feeders.services.aemo.client import is_loopback, user_agent
 
 LARGEST_ANSWER_BYTES = 2**16
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from dispatch.conditions import Conditions
-from dispatch.results import Result
+from dispatch.simulation.conditions import Conditions
+from dispatch.simulation.results import Result
 from feeders.clock import MARKET_TZ
 from pipelines.reports import charts
 from pipelines.reports.builder import Report

@@ -7,11 +7,11 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from feeders.clock import format_duration
-from forecasting.metrics import leaderboard, mae_by_lead
+from forecasting.evaluation.metrics import leaderboard, mae_by_lead
+from pipelines.commands.options.targets import Target
 from pipelines.reports import charts
 from pipelines.reports.builder import Report
 from pipelines.reports.inputs import add_notes
-from pipelines.targets import Target
 
 SCORE_FORMATS = {"coverage": ".1%", "mape": ",.1f", "p_diebold_mariano": ".2g", "p_wilcoxon": ".2g"}
 _SHOWN = pd.Timedelta(days=7)

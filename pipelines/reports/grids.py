@@ -11,10 +11,10 @@ from coordination.grid.layout import tree_layout
 from coordination.grid.model import Grid
 from coordination.grid.reading import SHIPPED
 from coordination.homes import Homes
-from feeders.track import Floats
-from pipelines.grids import GridSource
+from feeders.arrays import Floats
 from pipelines.reports.builder import Report
 from pipelines.reports.charts import INK, label, styled
+from pipelines.scenario.grids import GridSource
 
 _LOADING = [[0, "#c9d3dd"], [0.5, "#0b6bcb"], [0.8, "#e0a100"], [1, "#c92a2a"]]
 _VOLTAGE = [[0, "#7456c9"], [0.5, "#f5f6f8"], [1, "#e07b00"]]

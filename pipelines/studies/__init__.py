@@ -1,1 +1,18 @@
-"""Studies. A scenario of kind `energy-hub` runs the `STUDY` of the module `energy_hub`."""
+"""Studies, one folder each: `settings` has its scenario's keys, `run` its stages and its `STUDY`,
+and `report` its sections. A scenario of kind `energy-hub` runs the study in `energy_hub`.
+"""
+
+KINDS = (
+    "appliances",
+    "community",
+    "energy-hub",
+    "feeder",
+    "grid-battery",
+    "heat-store",
+    "home",
+    "load-shifting",
+    "market",
+    "microgrids",
+    "peer-market",
+    "reserve",
+)

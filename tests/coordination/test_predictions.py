@@ -4,8 +4,8 @@ import pytest
 
 from coordination import Forecasts, Homes, Predictor
 from feeders.errors import InputError
-from forecasting.errors import BlendedError
 from forecasting.history import History
+from forecasting.perturbation.generators import BlendedError
 
 HOMES = Homes.sample(2, 10, step="1h")
 ORIGIN = HOMES.complete_days[-1]

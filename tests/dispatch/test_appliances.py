@@ -25,7 +25,7 @@ from dispatch import (
     save_policy,
     solve_hub,
 )
-from dispatch.appliances import ElectricVehicle, Interruptible, SingleRun
+from dispatch.model.appliances import ElectricVehicle, Interruptible, SingleRun
 from dispatch.policies.rules import SelfConsumption
 from feeders.errors import InputError
 from feeders.synthetic import synthetic_sample

@@ -6,17 +6,17 @@ import pytest
 from pydantic import ValidationError
 from scipy.integrate import solve_ivp
 
-from dispatch.heating.building import House
-from dispatch.heating.clustering import chronological_steps
-from dispatch.heating.costs import Costs
-from dispatch.heating.district import District, UnsizedStore, WindFarm
-from dispatch.heating.programme import Question, Switches
-from dispatch.heating.search import branch_and_bound, cheapest, search
-from dispatch.heating.sizing import Method, size_heat_store
-from dispatch.heating.well import DeepWell
-from dispatch.solver import Problem, SolveError
+from dispatch.applications.heat_sizing.building import House
+from dispatch.applications.heat_sizing.clustering import chronological_steps
+from dispatch.applications.heat_sizing.costs import Costs
+from dispatch.applications.heat_sizing.district import District, UnsizedStore, WindFarm
+from dispatch.applications.heat_sizing.programme import Binaries, Question
+from dispatch.applications.heat_sizing.search import branch_and_bound, cheapest, search
+from dispatch.applications.heat_sizing.sizing import Method, size_heat_store
+from dispatch.applications.heat_sizing.well import DeepWell
+from dispatch.solver.problem import Problem, SolveError
 from feeders.errors import InputError
-from feeders.weather import sand_point
+from feeders.formats.weather import sand_point
 
 HOUSE = House()
 DISTRICT = District(most_curtailed=0.4)
@@ -92,7 +92,7 @@ def test_a_thermostat_ignores_the_future(spring):
 def plain_house(problem, house, band_c):
     """(25) to (28) with a switch in every step, and a loose M."""
     count = len(house.drift_c)
-    heat, off = problem.variables(count), problem.switches(count)
+    heat, off = problem.variables(count), problem.binaries(count)
     nodes = problem.variables(count, 21 - band_c, 40), problem.variables(count, 0, 40)
     for i, node in enumerate(nodes):
         carried = sum(nodes[j].previous(house.start_c[j]) * house.carried[:, i, j] for j in (0, 1))
@@ -118,7 +118,7 @@ def papers_size_kwh(district, steps, band_c):
     count, size = len(hours), problem.variables(1)
 
     def mode(breakpoints, *curves):
-        on, upper = problem.switches(count), problem.switches(count)
+        on, upper = problem.binaries(count), problem.binaries(count)
         weights = [problem.variables(count) for _ in breakpoints]
         problem.equal(sum(weights), on)
         problem.at_most(weights[0], 1.0 - upper)
@@ -165,7 +165,7 @@ def test_the_search_agrees_with_trying_every_switch_where_the_relaxation_does_no
     sizes = []
     for pieces in product(range(-1, 3), repeat=3):
         try:
-            sizes.append(cheapest(question, 60, Switches(np.array(pieces), []))[1].cost)
+            sizes.append(cheapest(question, 60, Binaries(np.array(pieces), []))[1].cost)
         except SolveError:
             continue
     assert cheapest(question, 60)[1].cost < 0.95 * min(sizes)

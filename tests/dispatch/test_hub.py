@@ -19,10 +19,10 @@ from dispatch import (
     replay,
     solve_hub,
 )
-from dispatch.hub.hjb import Mesh
-from dispatch.hub.policies import BalanceMode
-from dispatch.hub.scheme import step_back
-from dispatch.physics import energy_after, power_range
+from dispatch.applications.energy_hub.hjb import Mesh
+from dispatch.applications.energy_hub.policies import BalanceMode
+from dispatch.applications.energy_hub.scheme import step_back
+from dispatch.model.physics import energy_after, power_range
 
 HUB = Site(
     battery=Battery(power_kw=0.8, capacity_kwh=4, efficiency=0.9, reserve_soc=0.2),

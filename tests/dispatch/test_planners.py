@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dispatch.checks import PhysicsError, check_schedule
-from dispatch.devices import PV, Battery, HeatPump, HeatStore
-from dispatch.outlook import LOAD, OVERLOAD_PER_KWH, SHORTFALL_PER_KWH, Ending, Outlook
-from dispatch.planning import plan
-from dispatch.site import Site
-from dispatch.solver import Problem, SolveError
+from dispatch.model.devices import PV, Battery, HeatPump, HeatStore
+from dispatch.model.site import Site
+from dispatch.planners.outlook import LOAD, OVERLOAD_PER_KWH, SHORTFALL_PER_KWH, Ending, Outlook
+from dispatch.planners.planning import plan
+from dispatch.simulation.checks import PhysicsError, check_schedule
+from dispatch.solver.problem import Problem, SolveError
 from feeders.errors import InputError
 
 

@@ -22,12 +22,12 @@ from dispatch import (
     save_policy,
 )
 from dispatch.policies.catalog import POLICY_NAMES
-from dispatch.timeline import Moment, Timeline
+from dispatch.simulation.timeline import Moment, Timeline
 from feeders.errors import InputError
 from feeders.synthetic import synthetic_sample
 from forecasting.catalog import make_forecaster
-from forecasting.errors import BlendedError
 from forecasting.history import History
+from forecasting.perturbation.generators import BlendedError
 
 DATA = synthetic_sample(24, step="30min").frame(["price", "demand", "load", "pv"])
 START, MIDDLE, END = "2025-01-21", "2025-01-22T12:00+10:00", "2025-01-24"

@@ -2,11 +2,11 @@ import pandas as pd
 import pytest
 
 from feeders import InputError, Store, read, synthetic_sample
-from feeders.aemo import client as client_module
-from feeders.aemo.client import AemoClient, DownloadError
-from feeders.aemo.download import monthly_prices, nemweb_files
-from feeders.aemo.live import fetch_new
-from feeders.aemo.nemweb import REPORTS, listed, listed_for_month
+from feeders.services.aemo import client as client_module
+from feeders.services.aemo.client import AemoClient, DownloadError
+from feeders.services.aemo.download import monthly_prices, nemweb_files
+from feeders.services.aemo.live import fetch_new
+from feeders.services.aemo.nemweb import REPORTS, listed, listed_for_month
 from tests.aemo_stand_in import CURRENT, MONTHLY, AemoStandIn, zipped
 from tests.feeders.samples import at, prices
 

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from feeders import Dataset, InputError, ReadOptions, read
 from feeders.clock import MARKET_TZ
-from feeders.track import from_series
+from feeders.series.track import from_series
 from tests.feeders.samples import at, noted, prices, table, times, wall
 
 

@@ -11,7 +11,8 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from feeders import InputError, ReadOptions, Store, ledger, read, synthetic_sample
+from feeders import InputError, ReadOptions, Store, read, synthetic_sample
+from feeders.storage import manifest as ledger
 from tests.aemo_stand_in import mms_report
 from tests.feeders.samples import at, channel, nem12, prices, table, times, wall
 
@@ -107,7 +108,8 @@ def test_schedules_keep_any_numeric_columns_by_site(store):
 
 KILLED_WRITER = """
 import os, signal, sys, itertools
-from feeders import Store, synthetic_sample
+from feeders import Store
+from feeders import synthetic_sample
 sample = synthetic_sample(2, seed=1, step="30min")
 die = lambda: os.kill(os.getpid(), signal.SIGKILL)
 for point, path in enumerate(sys.argv[1:]):

@@ -8,9 +8,9 @@ from scipy.optimize import minimize
 
 from feeders import InputError
 from forecasting import BlendedError, SmoothError, backtest, history_of
-from forecasting.errors import blend
-from forecasting.past import Past
-from forecasting.smoothing import OutOfReach, nrmse_of, smooth_profile
+from forecasting.inputs.arrays import Past
+from forecasting.perturbation.generators import blend
+from forecasting.perturbation.smoothing import OutOfReach, nrmse_of, smooth_profile
 
 
 def variation(profile):

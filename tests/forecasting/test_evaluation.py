@@ -5,9 +5,9 @@ from scipy import signal, stats
 
 from feeders import InputError
 from forecasting import backtest, leaderboard, make_forecaster, score
+from forecasting.evaluation.metrics import crps
+from forecasting.evaluation.significance import diebold_mariano, wilcoxon
 from forecasting.forecast import LEVELS
-from forecasting.metrics import crps
-from forecasting.significance import diebold_mariano, wilcoxon
 
 HOUR = pd.Timedelta(hours=1)
 

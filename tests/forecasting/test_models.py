@@ -8,8 +8,8 @@ from sklearn.neighbors import KNeighborsRegressor
 
 from feeders import InputError, synthetic_homes, synthetic_sample
 from forecasting import History, Place, backtest, history_of, make_forecaster, score
-from forecasting.calendar import clear_sky
 from forecasting.catalog import MODEL_NAMES
+from forecasting.inputs.calendar import clear_sky
 
 DAY = pd.Timedelta(days=1)
 

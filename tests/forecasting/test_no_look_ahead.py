@@ -11,8 +11,8 @@ from sklearn.linear_model import Ridge
 from feeders import InputError, synthetic_sample
 from forecasting import History, Place, backtest, history_of, make_forecaster
 from forecasting.catalog import MODEL_NAMES
-from forecasting.features import features, latest_features, stacked
-from forecasting.past import Past
+from forecasting.inputs.arrays import Past
+from forecasting.inputs.features import features, latest_features, stacked
 
 HOUR = pd.Timedelta(hours=1)
 OUTPUTS = ["origin", "time", "forecast", "mean", "q10", "q90"]

@@ -12,8 +12,8 @@ from sklearn.preprocessing import StandardScaler
 
 from feeders import InputError
 from forecasting import History, RipprSettings, load_forecaster, make_forecaster, save_forecaster
-from forecasting.archive import load_archive, save_archive
 from forecasting.catalog import MODEL_NAMES
+from forecasting.storage.archive import load_archive, save_archive
 
 SAVED = Path(__file__).parent / "saved"
 REGRESSORS = [

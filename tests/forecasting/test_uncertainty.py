@@ -4,8 +4,8 @@ import pytest
 from scipy import signal, stats
 
 from forecasting import Forecast, History, backtest, make_forecaster, score
-from forecasting.calibration import Calibration, Errors
 from forecasting.forecast import LEVELS
+from forecasting.uncertainty.calibration import Calibration, Errors
 
 ORIGIN, HOUR = pd.Timestamp("2025-01-01", tz="+10:00"), pd.Timedelta(hours=1)
 

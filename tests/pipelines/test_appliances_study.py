@@ -5,9 +5,9 @@ import pytest
 
 from feeders.errors import InputError
 from feeders.synthetic import synthetic_sample
-from pipelines.scenarios import load_scenario, study_of
-from pipelines.studies.appliances import forecast, ingest
-from pipelines.study import run_study
+from pipelines.scenario.loading import load_scenario, study_of
+from pipelines.scenario.study import run_study
+from pipelines.studies.appliances.run import forecast, ingest
 
 TABLE = """name,kind,power_kw,hours,windows,home
 heater,interruptible,3,2,18:00-07:00,

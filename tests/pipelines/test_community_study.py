@@ -3,8 +3,8 @@ import json
 import pandas as pd
 import pytest
 
-from pipelines.scenarios import load_scenario, study_of
-from pipelines.study import run_study
+from pipelines.scenario.loading import load_scenario, study_of
+from pipelines.scenario.study import run_study
 
 
 def test_the_report_has_both_stages_and_both_trade_offs(tmp_path, open_report):

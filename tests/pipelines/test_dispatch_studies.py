@@ -6,8 +6,8 @@ import pytest
 
 from feeders.errors import InputError
 from feeders.synthetic import synthetic_sample
-from pipelines.scenarios import load_scenario, study_of
-from pipelines.study import run_study
+from pipelines.scenario.loading import load_scenario, study_of
+from pipelines.scenario.study import run_study
 
 BATTERY = ["--power-kw", 5, "--capacity-kwh", 10, "--efficiency", 0.9, "--initial-soc", 0.2]
 

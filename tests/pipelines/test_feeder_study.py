@@ -6,8 +6,8 @@ import pytest
 from coordination import Homes
 from pipelines.batches.planning import plan_batch
 from pipelines.batches.running import run_batch
-from pipelines.scenarios import load_scenario, study_of
-from pipelines.study import run_study
+from pipelines.scenario.loading import load_scenario, study_of
+from pipelines.scenario.study import run_study
 
 NAME = "<b>lane</b>"
 SMALL = {

@@ -5,8 +5,8 @@ import pytest
 
 from feeders.errors import InputError
 from feeders.synthetic import synthetic_homes
-from pipelines.scenarios import DATA, load_scenario, study_of
-from pipelines.study import run_study
+from pipelines.scenario.loading import DATA, load_scenario, study_of
+from pipelines.scenario.study import run_study
 
 SHORT = {
     "microgrids": {

@@ -3,10 +3,10 @@ import json
 import pandas as pd
 import pytest
 
-from feeders.weather import sand_point
-from pipelines.scenarios import load_scenario
-from pipelines.studies.heat_store import STUDY, Inputs, report, size
-from pipelines.study import run_study
+from feeders.formats.weather import sand_point
+from pipelines.scenario.loading import load_scenario
+from pipelines.scenario.study import run_study
+from pipelines.studies.heat_store.run import STUDY, HeatStoreInputs, report, size
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +35,9 @@ def test_the_report_prices_both_stores_and_says_what_is_assumed(spring, tmp_path
 def test_several_years_are_compared_and_unmet_heat_is_warned_of(spring, tmp_path):
     changes = {"district.most_curtailed": 1, "method.remedy": False, "method.steps": 300}
     scenario = load_scenario("heat-store", changes)
-    inputs = Inputs({"mild": spring, "cold": spring.assign(outdoor_c=spring["outdoor_c"] - 2)}, [])
+    inputs = HeatStoreInputs(
+        {"mild": spring, "cold": spring.assign(outdoor_c=spring["outdoor_c"] - 2)}, []
+    )
     sizing = size(scenario, inputs, demand_response=False)
     page = report(scenario, inputs, sizing, sizing)
     page.write(tmp_path)

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from feeders.errors import InputError
-from pipelines.scenarios import load_scenario, study_of
-from pipelines.study import run_study
+from pipelines.scenario.loading import load_scenario, study_of
+from pipelines.scenario.study import run_study
 
 TIMES = pd.date_range("2025-06-02", periods=3 * 96, freq="15min", name="time")
 DISHES_KW = np.where(TIMES.hour == 16, 2.0, 0.0)

@@ -3,11 +3,11 @@ import json
 import pandas as pd
 import pytest
 
-from dispatch.reserve.synthetic import synthetic_deviation_hz, synthetic_reserve_price
+from dispatch.applications.reserve.synthetic import synthetic_deviation_hz, synthetic_reserve_price
 from feeders.errors import InputError
-from pipelines.scenarios import load_scenario
-from pipelines.studies.reserve import STUDY, ingest
-from pipelines.study import run_study
+from pipelines.scenario.loading import load_scenario
+from pipelines.scenario.study import run_study
+from pipelines.studies.reserve.run import STUDY, ingest
 
 SHORT = {"data.synthetic_days": 9, "model": "profile", "epochs": 2, "sweep": [10, 190]}
 MIDNIGHT = pd.Timestamp("2020-01-01", tz="Europe/Helsinki")

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from feeders import synthetic_sample
-from pipelines.scenarios import load_scenario, study_of
-from pipelines.study import run_study
+from pipelines.scenario.loading import load_scenario, study_of
+from pipelines.scenario.study import run_study
 
 HEADER = "REGION,SETTLEMENTDATE,TOTALDEMAND,RRP,PERIODTYPE\n"
 

@@ -1,7 +1,7 @@
 import pytest
 
 from feeders import InputError
-from pipelines.scenarios import bundled_names, load_scenario, parse_assignments
+from pipelines.scenario.loading import bundled_names, load_scenario, parse_assignments
 
 
 @pytest.fixture

@@ -5,21 +5,27 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from dispatch.shifting.assessing import prices_on
-from dispatch.shifting.homes import MeteredHome, check_step
-from dispatch.shifting.sample import sample_homes
-from dispatch.shifting.signals import STEP, ShiftSignal, first_signal
-from dispatch.shifting.tables import read_cycles, read_pattern
-from dispatch.tariffs import Period, Tariff, TimeOfUse, Wholesale
+from dispatch.applications.load_shifting.assessing import prices_on
+from dispatch.applications.load_shifting.homes import MeteredHome, check_step
+from dispatch.applications.load_shifting.sample import sample_homes
+from dispatch.applications.load_shifting.signals import STEP, ShiftSignal, first_signal
+from dispatch.applications.load_shifting.tables import read_cycles, read_pattern
+from dispatch.model.tariffs import Period, Tariff, TimeOfUse, Wholesale
 from feeders.clock import MARKET_TZ, format_duration, parse_time
 from feeders.dataset import Dataset
 from feeders.errors import InputError
+from feeders.messages import show_count, show_names
 from feeders.options import parse_timezone
-from feeders.track import show_count, show_names
 from forecasting.history import History, history_of
 from forecasting.place import Place
 from pipelines.studies.load_shifting.settings import LoadShiftingScenario
-from pipelines.submeters import Submetered, detect_homes, listed_homes, read_apart, sites_of
+from pipelines.studies.load_shifting.submeters import (
+    Submetered,
+    detect_homes,
+    listed_homes,
+    read_apart,
+    sites_of,
+)
 
 ON_SPOT = Wholesale(
     loss_factor=1.05,
@@ -41,7 +47,7 @@ BY_TIME = TimeOfUse(
 
 
 @dataclass
-class Inputs:
+class ShiftingInputs:
     """`signal` is absent while it is still to be forecast."""
 
     place: Place
@@ -59,7 +65,7 @@ class Inputs:
         return min(home.index[0] for home in self.homes), max(home.end for home in self.homes)
 
 
-def ingest(scenario: LoadShiftingScenario) -> Inputs:
+def ingest(scenario: LoadShiftingScenario) -> ShiftingInputs:
     """Read the homes, the prices and any given signal; refuse whatever a later stage would."""
     if scenario.step:
         check_step(pd.Timedelta(scenario.step))
@@ -67,7 +73,7 @@ def ingest(scenario: LoadShiftingScenario) -> Inputs:
     tariff = scenario.tariff or (ON_SPOT if "price" in dataset else BY_TIME)
     if scenario.tariff is None:
         notes.append(f"the {tariff.kind} tariff is illustrative; give your own as tariff")
-    inputs = Inputs(_place(scenario, dataset), tariff, notes, {})
+    inputs = ShiftingInputs(_place(scenario, dataset), tariff, notes, {})
     clock = inputs.place.timezone or "market time, UTC+10"
     notes.append(f"times of day are in {clock}; set timezone if the homes keep another clock")
     if isinstance(tariff, Wholesale):
@@ -102,7 +108,7 @@ def _place(scenario: LoadShiftingScenario, dataset: Dataset) -> Place:
     return Place(timezone, scenario.holidays or region.holidays)
 
 
-def _find_homes(scenario: LoadShiftingScenario, dataset: Dataset, inputs: Inputs) -> None:
+def _find_homes(scenario: LoadShiftingScenario, dataset: Dataset, inputs: ShiftingInputs) -> None:
     step, notes = scenario.step and pd.Timedelta(scenario.step), inputs.notes
     sites = {} if dataset.synthetic else sites_of(dataset, scenario.data.options)
     appliances = set(dataset.names)
@@ -129,7 +135,7 @@ def _find_homes(scenario: LoadShiftingScenario, dataset: Dataset, inputs: Inputs
         raise InputError(f"appliances: there is no {show_names(unknown)}; there is {held}")
 
 
-def _keep_period(scenario: LoadShiftingScenario, inputs: Inputs, is_forecast: bool) -> None:
+def _keep_period(scenario: LoadShiftingScenario, inputs: ShiftingInputs, is_forecast: bool) -> None:
     """Cut the homes to the period that was asked for, and that has prices and forecasts."""
     start, end = inputs.period
     held = f"the homes' data runs from {start:%Y-%m-%d} to {end:%Y-%m-%d}"
@@ -154,7 +160,7 @@ def _keep_period(scenario: LoadShiftingScenario, inputs: Inputs, is_forecast: bo
             prices_on(home, prices.target)  # refuses a gap
 
 
-def _find_signal(scenario: LoadShiftingScenario, dataset: Dataset, inputs: Inputs) -> None:
+def _find_signal(scenario: LoadShiftingScenario, dataset: Dataset, inputs: ShiftingInputs) -> None:
     source, place = scenario.signal, inputs.place
     ahead = f"{format_duration(source.notice)} before each day"
     if source.file:

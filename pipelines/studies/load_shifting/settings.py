@@ -5,14 +5,14 @@ from typing import Literal
 import pandas as pd
 from pydantic import Field, field_validator
 
-from dispatch.shifting.constraints import ShiftConstraints
-from dispatch.shifting.cycles import Detection, Kind
-from dispatch.shifting.signals import STEP
-from dispatch.tariffs import Tariff
+from dispatch.applications.load_shifting.constraints import ShiftConstraints
+from dispatch.applications.load_shifting.cycles import Detection, Kind
+from dispatch.applications.load_shifting.signals import STEP
+from dispatch.model.tariffs import Tariff
 from forecasting.catalog import make_forecaster
-from pipelines.periods import PeriodScenario
-from pipelines.sources import Source
-from pipelines.study import FilePath, Section, Span
+from pipelines.scenario.periods import PeriodScenario
+from pipelines.scenario.sources import DataSource
+from pipelines.scenario.study import FilePath, Section, Span
 
 
 class SignalSource(Section):
@@ -47,7 +47,7 @@ class LoadShiftingScenario(PeriodScenario):
     """With no `tariff`, an illustrative one: wholesale if the data has prices, else time-of-use."""
 
     kind: Literal["load-shifting"] = "load-shifting"
-    data: Source = Source(synthetic_days=59)
+    data: DataSource = DataSource(synthetic_days=59)
     cycles: FilePath | None = Field(None, description="A table of cycles, in place of detection.")
     home_per_file: bool = Field(False, description="Each of `data.files` is a home, or prices.")
     synthetic_homes: int = Field(14, ge=1, le=200)

@@ -7,10 +7,10 @@ from coordination.community.consensus import negotiate
 from coordination.community.day_ahead import PLANNERS
 from coordination.community.households import Households
 from coordination.community.model import DAY_AND_NIGHT, DEFAULT_BATTERY
-from dispatch.checks import store_excess
-from dispatch.devices import Battery
-from dispatch.settlement import settle
-from dispatch.tariffs import Flat
+from dispatch.model.devices import Battery
+from dispatch.model.tariffs import Flat
+from dispatch.simulation.checks import store_excess
+from dispatch.simulation.settlement import settle
 from feeders.errors import InputError
 
 

@@ -4,10 +4,10 @@ import pytest
 
 from coordination import Commitment, Homes, Reserve, plan_day_ahead, real_time_step, track
 from coordination.community.model import DEFAULT_BATTERY
-from coordination.community.real_time import Moment, Offer, share_out
+from coordination.community.real_time import Measurements, Offer, share_out
 from coordination.community.tracking import CONTROLS, Tracking
-from dispatch.devices import PV
-from dispatch.quadratic import QuadraticProblem
+from dispatch.model.devices import PV
+from dispatch.solver.quadratic import QuadraticProblem
 from feeders.errors import InputError
 
 STEP = pd.Timedelta("10min")
@@ -41,7 +41,7 @@ def test_the_references_are_those_of_a_qp_solver(seed):
 @pytest.mark.parametrize("slot", [3, 11, 19])
 def test_offers_and_controls_are_those_of_a_qp_solver(commitment, slot):
     table = readings(commitment, slot, slot)
-    moment = Moment(commitment, commitment.times[slot], STEP, *table.to_numpy().T)
+    moment = Measurements(commitment, commitment.times[slot], STEP, *table.to_numpy().T)
     planned, offer = commitment.planned_kwh(slot, STEP), moment.offer()
 
     def nearest(row, wanted_kw):
@@ -69,7 +69,9 @@ def test_offers_and_controls_are_those_of_a_qp_solver(commitment, slot):
 def test_willingness_narrows_the_offer(tomorrow):
     day = tomorrow(willingness={"a": 0.0, "b": 0.1}, participants=list("abdefgh"))
     commitment = Commitment.of(plan_day_ahead(day, "uncoordinated"))
-    offer = Moment(commitment, day.times[12], STEP, *readings(commitment).to_numpy().T).offer()
+    offer = Measurements(
+        commitment, day.times[12], STEP, *readings(commitment).to_numpy().T
+    ).offer()
     widths = (offer.highest_kw - offer.lowest_kw) / abs(offer.best_kw)
     assert widths[0] == widths[2] == 0 < widths[1] <= 0.2 + 1e-9 < widths[3]
 

@@ -9,7 +9,7 @@ from coordination.grid.flows import ACFlow, DCFlow
 from coordination.grid.layout import tree_layout
 from coordination.grid.reading import read_grid
 from feeders.errors import InputError
-from pipelines.scenarios import DATA
+from pipelines.scenario.loading import DATA
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 

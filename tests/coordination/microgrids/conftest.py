@@ -3,7 +3,7 @@ import pytest
 
 from coordination.grid.reading import read_grid
 from coordination.microgrids.slot import Lines
-from pipelines.scenarios import DATA
+from pipelines.scenario.loading import DATA
 
 
 @pytest.fixture(scope="session")

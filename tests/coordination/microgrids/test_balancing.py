@@ -8,9 +8,9 @@ from coordination.homes import Homes
 from coordination.microgrids import control
 from coordination.microgrids.balancing import balance
 from coordination.microgrids.day_ahead import DayAhead, Equipment, plan_day
-from coordination.microgrids.district import District, homes_at_buses, shaped
+from coordination.microgrids.district import MicrogridNetwork, homes_at_buses, shaped
 from coordination.microgrids.fleet import Fleet
-from dispatch.tariffs import Flat
+from dispatch.model.tariffs import Flat
 from feeders.clock import parse_time
 from feeders.errors import InputError
 
@@ -20,7 +20,7 @@ TARIFF = Flat(buy_per_kwh=0.3, sell_per_kwh=0.05)
 
 @pytest.fixture(scope="module")
 def district(town):
-    return District.of(town, homes_at_buses(town), Homes.sample(5, 5, step="30min"), 0.3)
+    return MicrogridNetwork.of(town, homes_at_buses(town), Homes.sample(5, 5, step="30min"), 0.3)
 
 
 @pytest.fixture(scope="module")

@@ -10,9 +10,9 @@ from coordination.microgrids.allocation import fill
 from coordination.microgrids.fleet import Fleet, StoreGroup
 from coordination.microgrids.repair import MARKET_WEIGHT, Repair
 from coordination.microgrids.trading import Preferences, cheapest_transport, trade
-from dispatch.devices import Battery
-from dispatch.quadratic import QuadraticProblem
-from dispatch.solver import Problem, SolveError
+from dispatch.model.devices import Battery
+from dispatch.solver.problem import Problem, SolveError
+from dispatch.solver.quadratic import QuadraticProblem
 
 SEEDS = pytest.mark.parametrize("seed", range(8))
 

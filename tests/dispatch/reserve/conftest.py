@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dispatch.reserve.market import ReserveMarket
-from dispatch.reserve.synthetic import synthetic_deviation_hz, synthetic_reserve_price
+from dispatch.applications.reserve.market import ReserveMarket
+from dispatch.applications.reserve.synthetic import synthetic_deviation_hz, synthetic_reserve_price
 from feeders.clock import parse_time
 
 START = parse_time("2025-03-01")

@@ -4,14 +4,20 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dispatch.devices import Battery
-from dispatch.reserve import planning_agent
-from dispatch.reserve.comparison import over_rule, rule_totals, sweep, totals, train_bidder
-from dispatch.reserve.delivery import ReserveTerms
-from dispatch.reserve.environment import ReserveEnv
-from dispatch.reserve.market import reserve_market
-from dispatch.reserve.planning_agent import LEVELS, PlanningAgent, Risk
-from dispatch.reserve.rules import rules
+from dispatch.applications.reserve import planning_agent
+from dispatch.applications.reserve.comparison import (
+    over_rule,
+    rule_totals,
+    sweep,
+    totals,
+    train_bidder,
+)
+from dispatch.applications.reserve.delivery import ReserveTerms
+from dispatch.applications.reserve.environment import ReserveEnv
+from dispatch.applications.reserve.market import reserve_market
+from dispatch.applications.reserve.planning_agent import LEVELS, PlanningAgent, Risk
+from dispatch.applications.reserve.rules import rules
+from dispatch.model.devices import Battery
 
 AGENTS = "planner", "paper"
 

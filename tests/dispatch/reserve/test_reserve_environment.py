@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from dispatch.devices import Battery
-from dispatch.physics import energy_after, power_range, wear_cost
-from dispatch.reserve.delivery import ReserveTerms
-from dispatch.reserve.environment import ReserveEnv
+from dispatch.applications.reserve.delivery import ReserveTerms
+from dispatch.applications.reserve.environment import ReserveEnv
+from dispatch.model.devices import Battery
+from dispatch.model.physics import energy_after, power_range, wear_cost
 from feeders.errors import InputError
 
 REST = 3

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dispatch.reserve.frequency import read_frequency
-from dispatch.reserve.market import reserve_market
-from dispatch.reserve.synthetic import synthetic_deviation_hz, synthetic_reserve_price
+from dispatch.applications.reserve.frequency import read_frequency
+from dispatch.applications.reserve.market import reserve_market
+from dispatch.applications.reserve.synthetic import synthetic_deviation_hz, synthetic_reserve_price
 from feeders.errors import InputError
 from feeders.options import ReadOptions
 

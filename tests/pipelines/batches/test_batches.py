@@ -9,8 +9,8 @@ from feeders.reading import read
 from feeders.synthetic import synthetic_sample
 from pipelines.batches.planning import plan_batch
 from pipelines.batches.running import despite_deaths, in_turn, run_batch
-from pipelines.scenarios import study_of
-from pipelines.study import directly
+from pipelines.scenario.loading import study_of
+from pipelines.scenario.study import directly
 from tests.aemo_stand_in import AemoStandIn, monthly_csv
 
 SAVING = "policies.receding-horizon.saving"
@@ -33,7 +33,7 @@ def test_a_bad_site_stops_no_other_and_the_file_is_read_once(
     street, tmp_path, monkeypatch, open_report
 ):
     reads = []
-    monkeypatch.setattr("pipelines.sources.read", lambda *a: reads.append(a) or read(*a))
+    monkeypatch.setattr("pipelines.scenario.sources.read", lambda *a: reads.append(a) or read(*a))
     plan = plan_batch(street, {"batch.sweep": {"site.battery.capacity_kwh": [2, 10]}})
     table = run_batch(plan, tmp_path / "out")
     assert len(reads) == 1

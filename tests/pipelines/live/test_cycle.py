@@ -6,13 +6,13 @@ import pytest
 
 from dispatch.policies.receding import RecedingHorizon
 from feeders.errors import InputError
-from feeders.store import Store
+from feeders.storage.store import Store
 from forecasting.ensemble import Ensemble
 from pipelines.live import feed
 from pipelines.live.saved import Models, State
 from pipelines.live.sites import plant_of
-from pipelines.scenarios import load_scenario
-from pipelines.tuned import load_settings
+from pipelines.scenario.loading import load_scenario
+from pipelines.scenario.rippr_settings import load_settings
 
 SAFE = {"battery_kw": 0.0, "lowest_kw": None, "highest_kw": None}
 
@@ -48,7 +48,7 @@ def test_a_fresh_start_is_safe_until_the_refit_has_filled_the_store(site, sample
 
 
 def test_late_prices_are_bridged_and_stale_ones_bring_the_safe_rule(fitted, monkeypatch):
-    monkeypatch.setattr("feeders.aemo.client.sleep", lambda _: None)
+    monkeypatch.setattr("feeders.services.aemo.client.sleep", lambda _: None)
     fitted.cycle()
     fitted.aemo.fail("Reports", *[503] * 100)
     late = fitted.cycle(5)

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dispatch.replaying import replay
+from dispatch.simulation.replaying import replay
 from feeders.clock import parse_time
 from feeders.errors import InputError
 from pipelines.live.feed import Feed
-from pipelines.scenarios import load_scenario
+from pipelines.scenario.loading import load_scenario
 
 TIMES = pd.date_range(parse_time("2025-01-13T18:00"), periods=7, freq="5min")
 WINDOWS = [{"start": "19:00", "end": "19:30"}]  # Sydney is an hour ahead of the market

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dispatch.policies import learned
-from dispatch.replaying import replay
+from dispatch.policies.learned import policy as learned
+from dispatch.simulation.replaying import replay
 from feeders.clock import parse_time
-from feeders.store import Store
+from feeders.storage.store import Store
 from forecasting.ensemble import Ensemble
-from pipelines.scenarios import load_scenario
+from pipelines.scenario.loading import load_scenario
 
 STEP = pd.Timedelta("5min")
 START = parse_time("2025-01-13")

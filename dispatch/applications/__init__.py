@@ -1,0 +1,1 @@
+"""Studies of one site that are built on the device model."""

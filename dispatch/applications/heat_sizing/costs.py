@@ -1,0 +1,36 @@
+"""What a district's heat costs in a year. The paper has no prices, so the defaults are assumed."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from dispatch.applications.heat_sizing.district import District
+from dispatch.model.parameters import NonNegative, Parameters, Share
+
+
+class Costs(Parameters):
+    """Dollars to build, spread over the plant's life as an annuity.
+
+    Attributes:
+        upkeep: the share of the price to build that each year costs besides.
+        unmet_per_kwh: the price of heat from a standby source.
+    """
+
+    store_per_kwh: NonNegative = 30.0
+    wind_per_kw: NonNegative = 2_500.0
+    well: NonNegative = 1_500_000.0
+    interest: Share = 0.06
+    life_years: Annotated[int, Field(ge=1, le=200)] = 25
+    upkeep: Share = 0.02
+    unmet_per_kwh: NonNegative = 0.3
+
+    def yearly(self, district: District, size_kwh: float, unmet_kwh: float) -> dict[str, float]:
+        """Dollars a year, by what they pay for."""
+        present_worth = sum((1 + self.interest) ** -(year + 1) for year in range(self.life_years))
+        share = 1 / present_worth + self.upkeep
+        return {
+            "store": share * self.store_per_kwh * size_kwh,
+            "wind_farm": share * self.wind_per_kw * district.wind.rated_kw,
+            "well": share * self.well,
+            "unmet_heat": self.unmet_per_kwh * unmet_kwh,
+        }

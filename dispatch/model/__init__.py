@@ -1,0 +1,1 @@
+"""What a site is made of: devices, their physics, and tariffs."""

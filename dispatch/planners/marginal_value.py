@@ -1,0 +1,128 @@
+"""The worth of a stored kWh at evenly spaced charge levels, and what acting on it earns."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numba import njit
+
+from dispatch.model.physics import StorePhysics, power_to_gain, retention, wear_cost
+from dispatch.model.site import SitePhysics
+from dispatch.planners.curves import RISE, WIDTH, best_gain
+from dispatch.planners.dynamic import final_curve, marginal_values_by_step
+from dispatch.planners.outlook import HOURS, SELL, Ending
+from dispatch.planners.stage_cost import (
+    MOST_CORNERS,
+    best_grid_kw,
+    fill_corners,
+    hourly_cost,
+    kernel,
+    meter_at,
+)
+from feeders.arrays import Floats
+
+LEVELS = 10
+_POINTS_PER_LEVEL = 3
+
+
+def edges_kwh(store: StorePhysics, levels: int = LEVELS) -> Floats:
+    """The bounds of the levels, measured from the reserve."""
+    return np.asarray(np.arange(levels + 1) * ((store.capacity_kwh - store.reserve_kwh) / levels))
+
+
+def as_curve(store: StorePhysics, worth: Floats) -> Floats:
+    curve = np.empty((len(worth), 2))
+    curve[:, WIDTH], curve[:, RISE] = (store.capacity_kwh - store.reserve_kwh) / len(worth), -worth
+    return curve
+
+
+def open_ending(store: StorePhysics, table: Floats) -> Ending:
+    """Energy left at the end of a horizon is taken to sell at the horizon's usual price."""
+    usual = float(np.median(table[:, SELL])) - store.wear_cost_per_kwh
+    return Ending(max(usual, 0.0) * store.discharge_efficiency)
+
+
+def hindsight_values(site: SitePhysics, tables: Iterable[Floats], levels: int = LEVELS) -> Floats:
+    """The worth at the end of each step to one who knows what follows, averaged over outlooks."""
+    store, edges = site.battery, edges_kwh(site.battery, levels)
+    worths = [
+        marginal_values_by_step(site, table, final_curve(store, open_ending(store, table)), edges)
+        for table in tables
+    ]
+    return np.asarray(np.mean(worths, axis=0))
+
+
+@kernel
+def _outcome(
+    site: SitePhysics,
+    curve: Floats,
+    corners: Floats,
+    count: int,
+    expected: Floats,
+    actual: Floats,
+    step: int,
+    usable_kwh: float,
+) -> tuple[float, float]:
+    """Act on the expected price and pay the actual one: the cost, and the usable energy left."""
+    store, hours = site.battery, actual[step, HOURS]
+    if store.leak_per_hour:
+        usable_kwh *= retention(store, hours)
+    gain_kwh = best_gain(curve, corners, count, usable_kwh)
+    power_kw = power_to_gain(store, gain_kwh, hours)
+    grid_kw = best_grid_kw(meter_at(site, expected, step), power_kw)
+    bill = hourly_cost(meter_at(site, actual, step), grid_kw) * hours
+    return bill + wear_cost(store, power_kw, hours), usable_kwh + gain_kwh
+
+
+@njit(cache=True, error_model="numpy")
+def realised_values(site: SitePhysics, worth: Floats, expected: Floats, actual: Floats) -> Floats:
+    """What a further kWh went on to earn, for a battery that acted on `worth` at every step.
+
+    Hindsight flatters stored energy, since it always finds the best moment to use it. This is the
+    worth to a policy that can miss that moment.
+    """
+    steps, levels = worth.shape
+    points = levels * _POINTS_PER_LEVEL
+    gap_kwh = (site.battery.capacity_kwh - site.battery.reserve_kwh) / points
+    realised, curve = np.empty((steps, levels)), np.empty((levels, 2))
+    corners, later, sooner = np.empty((MOST_CORNERS, 3)), np.empty(points + 1), np.empty(points + 1)
+    later[0] = 0.0
+    for point in range(points):
+        later[point + 1] = later[point] - worth[steps - 1, point // _POINTS_PER_LEVEL] * gap_kwh
+    for step in range(steps - 1, -1, -1):
+        for level in range(levels):
+            saved = later[level * _POINTS_PER_LEVEL] - later[(level + 1) * _POINTS_PER_LEVEL]
+            curve[level, WIDTH] = gap_kwh * _POINTS_PER_LEVEL
+            curve[level, RISE] = -worth[step, level]
+            realised[step, level] = saved / curve[level, WIDTH]
+        count = fill_corners(site, expected, step, corners)
+        for point in range(points + 1):
+            cost, left_kwh = _outcome(
+                site, curve, corners, count, expected, actual, step, point * gap_kwh
+            )
+            below = min(int(left_kwh / gap_kwh), points - 1)
+            onward = (left_kwh / gap_kwh - below) * (later[below + 1] - later[below])
+            sooner[point] = cost + later[below] + onward - later[0]
+        later, sooner = sooner, later
+    return realised
+
+
+@njit(cache=True, error_model="numpy")
+def settle_shadows(
+    site: SitePhysics, worth: Floats, table: Floats, usable_kwh: Floats, costs: Floats
+) -> None:
+    """Move imaginary batteries through one interval, each on its own row of `worth`.
+
+    `table` has the step as each expected it, and in its last row as it was.
+    """
+    curve, corners = np.empty((worth.shape[1], 2)), np.empty((MOST_CORNERS, 3))
+    for shadow in range(len(worth)):
+        for level in range(len(curve)):
+            curve[level, WIDTH] = (site.battery.capacity_kwh - site.battery.reserve_kwh) / len(
+                curve
+            )
+            curve[level, RISE] = -worth[shadow, level]
+        count = fill_corners(site, table, shadow, corners)
+        cost, usable_kwh[shadow] = _outcome(
+            site, curve, corners, count, table[shadow:], table[len(worth) :], 0, usable_kwh[shadow]
+        )
+        costs[shadow] += cost

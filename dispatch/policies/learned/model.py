@@ -1,0 +1,91 @@
+"""Fitting and using the model of worth.
+
+The first labels are the worth in hindsight, from a backward sweep over past prices. The model is
+then replayed over the same past and refitted on what stored energy really earned in its hands.
+"""
+
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from dispatch.planners.marginal_value import LEVELS, hindsight_values, realised_values
+from dispatch.planners.outlook import BUY, SELL
+from dispatch.policies.learned.features import features
+from dispatch.policies.learned.loss import LARGEST_OUTPUT, DecisionLoss, TradeOptions
+from dispatch.policies.learned.network import new_weights, predict, train
+from dispatch.policies.learned.usual import Usual
+from dispatch.simulation.timeline import Moment
+from feeders.arrays import Floats
+
+Model = dict[str, Any]
+
+_ROUNDS = ((1.0, 3e-3), (0.5, 1.5e-3), (0.5, 1.5e-3))  # a share of the steps, and a learning rate
+_STEPS = 500
+# A grid battery with this much data gets an ensemble and longer training. Homes come in batches,
+# and gain little from either.
+_RICH_ROWS = 12_000
+_MEMBERS = 3
+_UNSETTLED_HOURS = 12
+_SOFTNESS = {True: 0.1, False: 0.2}
+
+
+def fit(now: Moment, usual: Usual, price_known: bool) -> Model:
+    """Learn from the intervals just before `now`, one for each row of `usual`."""
+    count, rng = len(usual.spot), np.random.default_rng(0)
+    positions, spot = np.arange(now.position - count, now.position), now.past("price")[-count:]
+    inputs = features(now, positions, usual, spot if price_known else None)
+    offsets, centre = _offsets(now, usual, inputs, price_known), inputs.mean(axis=0)
+    inputs -= centre
+    actual = now.hindsight(count).table
+    trades = TradeOptions.of(now.physics, now.rates, actual, usual.scale)
+    # The worth near the end still depends on what comes next.
+    settled = inputs[: count - round(_UNSETTLED_HOURS / now.hours)]
+    is_rich = count >= _RICH_ROWS and not now.has_flows
+    members, steps = (_MEMBERS, 2 * _STEPS) if is_rich else (1, _STEPS)
+    weights = new_weights(inputs.shape[1], LEVELS + 1, members, rng)
+    worth = hindsight_values(now.physics, [actual])
+    with threadpool_limits(1):  # small matrices, and the same sums on any machine
+        for number, (share, rate) in enumerate(_ROUNDS):
+            if number:
+                believed, price = _in_dollars(predict(weights, inputs) + offsets, usual)
+                expected = actual.copy()
+                if not price_known:
+                    expected[:, BUY] = now.rates.buy(price, positions)
+                    expected[:, SELL] = now.rates.sell(price, positions)
+                worth = realised_values(now.physics, believed, expected, actual)
+            labels = np.column_stack([worth, spot / 1000]) / usual.scale[:, None]
+            loss = DecisionLoss(
+                trades, labels.astype(np.float32), offsets, price_known, _SOFTNESS[price_known]
+            )
+            train(weights, settled, loss.gradient, round(share * steps), rate, rng)
+    return {"weights": weights, "centre": centre}
+
+
+def estimate(now: Moment, usual: Usual, model: Model | None) -> tuple[Floats, float]:
+    """The worth at each level and the spot price, from the row of `usual` for `now`."""
+    price = np.array([now.price]) if now.price_known else None
+    inputs = features(now, np.array([now.position]), usual, price)
+    outputs = _offsets(now, usual, inputs, now.price_known)
+    if model and len(model["centre"]) == inputs.shape[1]:
+        outputs += predict(model["weights"], inputs - model["centre"])
+    worth, prices = _in_dollars(outputs, usual)
+    return worth[0], float(prices[0])
+
+
+def _offsets(now: Moment, usual: Usual, inputs: Floats, price_known: bool) -> Floats:
+    """The estimates before any learning. Against a known price, the usual worth is drawn toward
+    the last hour's prices; otherwise a day that is dear throughout would look like one peak."""
+    scale = usual.scale[:, None]
+    offsets = np.arcsinh(np.column_stack([usual.worth, usual.spot]) / scale)
+    if price_known and now.rates.follows_spot:
+        offsets += (inputs[:, :1] - offsets[:, -1:]) / 2
+    return np.asarray(offsets, np.float32)
+
+
+def _in_dollars(outputs: Floats, usual: Usual) -> tuple[Floats, Floats]:
+    """Worths in $/kWh and spot prices in $/MWh."""
+    bounded = np.minimum(np.maximum(outputs, -LARGEST_OUTPUT), LARGEST_OUTPUT)
+    dollars = np.sinh(bounded) * usual.scale[:, None]
+    worth = np.minimum(np.maximum(dollars[:, :-1], usual.lowest[:, None]), usual.highest[:, None])
+    return worth, dollars[:, -1] * 1000

@@ -1,0 +1,106 @@
+"""Control by the learned marginal value of stored energy."""
+
+from functools import cached_property
+
+import numpy as np
+
+from dispatch.planners.marginal_value import as_curve
+from dispatch.policies.learned.model import Model, estimate, fit
+from dispatch.policies.learned.usual import Usual, day_start, usual_day
+from dispatch.policies.valuing import Valuation, ValuePolicy
+from dispatch.simulation.timeline import Moment
+from feeders.arrays import Floats
+from feeders.clock import parse_duration
+
+LEAST_DAYS = 10
+_MOST_DAYS = 730
+_RELEARN_EVERY = "45d"
+# A day's estimates are made at 10:00 market time, with a model fitted on data up to midnight.
+# That leaves a deployment the night to fit it, apart from its control cycle.
+_NIGHT_HOURS = 10
+
+
+class LearnedValue(ValuePolicy):
+    """A network estimates the worth of a stored kWh, and this interval's price if it is unknown.
+
+    It learns corrections to what recent days suggest, and so has a sound answer before it has
+    learned anything. It uses no forecaster. It is refitted every 45 days, or every `refit_every`
+    if that is set, and sooner whenever its history has grown by a third.
+    """
+
+    name = "learned-value"
+    may_fit = True
+    """If false, `decide` takes up a prepared model or keeps the old one, and never fits."""
+
+    def value(self, now: Moment) -> Valuation:
+        worth, price = self.estimates(now)[0]
+        return Valuation(as_curve(now.physics.battery, worth), price)
+
+    def estimates(self, now: Moment) -> list[tuple[Floats, float]]:
+        """The worth at each level and the spot price: as learned, and as on recent days."""
+        start = day_start(now)
+        usual = self._usual(now.earlier(start)).rows(
+            slice(now.position - start, now.position - start + 1)
+        )
+        learned = estimate(now, usual, self._model(now, start, self.may_fit))
+        return [learned, (usual.worth[0], float(usual.spot[0]) * 1000)]
+
+    def prepare(self, now: Moment) -> None:
+        """Fit now any model that the next day will need, if its data is all in."""
+        self._model(now, day_start(now), may_fit=True)
+        start = now.position + -now.tick % now.steps_per_day
+        cut = start - self._steps(now, _NIGHT_HOURS)
+        if cut <= now.position and self._is_due(now, cut):
+            self.memory["prepared"] = self._fitted(now, cut)
+
+    def _model(self, now: Moment, start: int, may_fit: bool) -> Model | None:
+        cut = start - self._steps(now, _NIGHT_HOURS)
+        if self._is_due(now, cut) and (may_fit or self._is_prepared(now, cut)):
+            self.memory[_entry(now)] = self._fitted(now, cut)
+            self.memory.pop("prepared", None)
+        return self.memory.get(_entry(now))
+
+    def _is_due(self, now: Moment, cut: int) -> bool:
+        if cut < LEAST_DAYS * now.steps_per_day:
+            return False
+        if (model := self.memory.get(_entry(now))) is None:
+            return True
+        age = now.tick - now.position + cut - model["tick"]
+        return not 0 <= age < min(self._relearn_hours / now.hours, model["seen"] / 3)
+
+    def _is_prepared(self, now: Moment, cut: int) -> bool:
+        prepared = self.memory.get("prepared", {})
+        return (prepared.get("tick"), prepared.get("entry")) == (now.earlier(cut).tick, _entry(now))
+
+    def _fitted(self, now: Moment, cut: int) -> Model:
+        if self._is_prepared(now, cut):
+            return dict(self.memory["prepared"])
+        then, stop = now.earlier(cut), cut
+        days: list[Usual] = []
+        while stop > now.steps_per_day and len(days) < _MOST_DAYS:
+            start = day_start(now.earlier(stop - 1))
+            days.append(self._usual(now.earlier(start)).rows(slice(stop - start)))
+            stop = start
+        usual = Usual(*(np.concatenate(field) for field in zip(*days[::-1], strict=True)))
+        model = fit(then, usual, now.price_known or not now.rates.follows_spot)
+        return {**model, "tick": then.tick, "seen": cut - stop, "entry": _entry(now)}
+
+    def _usual(self, then: Moment) -> Usual:
+        if then.tick not in self._days:
+            self._days[then.tick] = usual_day(then)
+            self._days.pop(then.tick - (_MOST_DAYS + 2) * then.steps_per_day, None)
+        return self._days[then.tick]
+
+    @cached_property
+    def _days(self) -> dict[int, Usual]:
+        """Not part of the memory, since the data gives it again."""
+        return {}
+
+    @cached_property
+    def _relearn_hours(self) -> float:
+        return float(parse_duration(self.refit_every or _RELEARN_EVERY).total_seconds() / 3600)
+
+
+def _entry(now: Moment) -> str:
+    """Knowing the price calls for another model than guessing it."""
+    return "worth" if now.price_known or not now.rates.follows_spot else "worth_and_price"

@@ -1,0 +1,1 @@
+"""Running a policy against what happened, and settling the bill."""

@@ -1,0 +1,165 @@
+"""The series that a site meets: spot price, load, sun and heat demand, on one index."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from feeders.arrays import Floats
+from feeders.clock import MARKET_TZ, Time, format_duration, parse_time
+from feeders.errors import InputError
+from forecasting.history import History, Kind
+from forecasting.place import Place
+
+SERIES: dict[str, Kind] = {"price": "price", "load_kw": "load", "pv_kw": "pv", "heat_kw": "load"}
+_SHORT_GAP = pd.Timedelta(hours=1)
+_MOST_STANDBY_KW = 0.1
+
+
+class Conditions:
+    """Actual data over the span that all the given series cover.
+
+    Args:
+        price: the spot price in $/MWh. As a `History` it brings its inputs, such as demand.
+        load_kw: the load that cannot be moved.
+        pv_kw: the PV output that is available before any curtailment.
+        heat_kw: the demand for heat.
+        place: whose wall clock the tariff follows; by default that of the first `History` given
+            that has one, or else market time.
+        curtailed: true where `pv_kw` was measured while turned down. Those readings are raised to
+            the last free one at that time of day, so that they are not learned as low sun.
+
+    Attributes:
+        values: every series as an array, zero if absent, with gaps filled from earlier readings.
+        missing: where any series had a gap.
+    """
+
+    def __init__(
+        self,
+        price: pd.Series | History | None = None,
+        load_kw: pd.Series | History | None = None,
+        pv_kw: pd.Series | History | None = None,
+        heat_kw: pd.Series | History | None = None,
+        place: Place | None = None,
+        curtailed: pd.Series | None = None,
+    ) -> None:
+        given = dict(zip(SERIES, (price, load_kw, pv_kw, heat_kw), strict=True))
+        places = [series.place for series in given.values() if isinstance(series, History)]
+        self.place = place or next((one for one in places if one.timezone), Place())
+        self.histories = {
+            name: series if isinstance(series, History) else self._history(name, series)
+            for name, series in given.items()
+            if series is not None
+        }
+        self.index, self.step = _common_index(self.histories)
+        if curtailed is not None and "pv_kw" in self.histories:
+            self.histories["pv_kw"] = _uncurtailed(self.histories["pv_kw"], curtailed)
+        self.values = {name: np.zeros(len(self.index)) for name in SERIES}
+        self.missing = np.zeros(len(self.index), bool)
+        for name, history in self.histories.items():
+            self.missing |= history.target.reindex(self.index).isna().to_numpy()
+            self.values[name] = self._on_index(history.target)
+        self._keep_signs()
+        observed = self.histories["price"].observed if price is not None else None
+        if observed is not None and "demand" in observed and observed["demand"].notna().any():
+            self.values["demand"] = self._on_index(observed["demand"])
+
+    @property
+    def hours(self) -> float:
+        return float(self.step / pd.Timedelta(hours=1))
+
+    @property
+    def end(self) -> pd.Timestamp:
+        return self.index[-1] + self.step
+
+    def local(self, first: int, stop: int) -> pd.DatetimeIndex:
+        """Intervals by position, on the wall clock; they may reach past the data."""
+        start = self.index[0] + first * self.step
+        times = pd.date_range(start, periods=stop - first, freq=self.step)
+        return times.tz_convert(self.place.timezone or MARKET_TZ)
+
+    def span(self, start: Time | None, end: Time | None) -> range:
+        """The positions of the intervals from `start` up to `end`; by default, all."""
+        first = 0 if start is None else self._position(start)
+        stop = len(self.index) if end is None else self._position(end)
+        if first >= stop:
+            raise InputError(
+                f"there is nothing to dispatch from {self._time(first)} to {self._time(stop)}: "
+                "the start must come before the end"
+            )
+        return range(first, stop)
+
+    def _position(self, time: Time) -> int:
+        instant = parse_time(time)
+        position, rest = divmod(instant - self.index[0], self.step)
+        if not self.index[0] <= instant <= self.end:
+            raise InputError(
+                f"{instant.isoformat()} is outside the data, which runs from {self._time(0)} "
+                f"to {self.end.isoformat()}"
+            )
+        if rest:
+            raise InputError(
+                f"{instant.isoformat()} is not the start of a {format_duration(self.step)} interval"
+            )
+        return int(position)
+
+    def _time(self, position: int) -> str:
+        return str((self.index[0] + position * self.step).isoformat())
+
+    def _history(self, name: str, series: pd.Series) -> History:
+        if not isinstance(series, pd.Series):
+            raise InputError(f"{name} must be a pandas Series, not {type(series).__name__}")
+        return History(series.rename(name), SERIES[name], place=self.place)
+
+    def _on_index(self, series: pd.Series) -> Floats:
+        if series.hasnans:
+            series = series.ffill(limit=max(_SHORT_GAP // self.step, 1))
+            series = _from_earlier_days(series, self.step).ffill()
+        return np.array(series.reindex(self.index), float)
+
+    def _keep_signs(self) -> None:
+        """A negative load is generation, and an inverter's standby draw is load."""
+        load, pv = self.values["load_kw"], self.values["pv_kw"]
+        if -pv.min() > max(_MOST_STANDBY_KW, 10 * pv.max()):
+            raise InputError(
+                f"the PV runs from {pv.min():zg} to {pv.max():zg} kW, but generation and exports "
+                "must be positive; reverse the sign"
+            )
+        self.values["load_kw"] = np.maximum(load, 0) + np.maximum(-pv, 0)
+        self.values["pv_kw"] = np.maximum(pv, 0) + np.maximum(-load, 0)
+        if (negative := self.values["heat_kw"] < 0).any():
+            raise InputError(f"the heat demand is negative at {self._time(int(negative.argmax()))}")
+
+
+def _common_index(histories: dict[str, History]) -> tuple[pd.DatetimeIndex, pd.Timedelta]:
+    if not histories:
+        raise InputError("a site needs at least one of price, load_kw, pv_kw and heat_kw")
+    if len({history.step for history in histories.values()}) > 1:
+        steps = ", ".join(f"{name} {format_duration(one.step)}" for name, one in histories.items())
+        raise InputError(f"the series have different steps ({steps}); resample them to one")
+    starts = {name: history.target.first_valid_index() for name, history in histories.items()}
+    if empty := [name for name, start in starts.items() if start is None]:
+        raise InputError(f"{empty[0]} holds no values")
+    step = next(iter(histories.values())).step
+    start, end = max(starts.values()), min(history.origin for history in histories.values())
+    if start >= end or any((start - other) % step for other in starts.values()):
+        spans = "; ".join(
+            f"{name} runs from {starts[name].isoformat()} to {history.origin.isoformat()}"
+            for name, history in histories.items()
+        )
+        raise InputError(f"the series have no interval in common: {spans}")
+    count = (end - start) // step
+    return pd.date_range(parse_time(start), periods=count, freq=step, name="time", unit="ns"), step
+
+
+def _from_earlier_days(series: pd.Series, step: pd.Timedelta) -> pd.Series:
+    """Gaps filled with the last reading at the same time of day."""
+    return series.groupby(np.arange(len(series)) % (pd.Timedelta(days=1) // step)).ffill()
+
+
+def _uncurtailed(pv: History, curtailed: pd.Series) -> History:
+    turned_down = curtailed.astype(bool).reindex(pv.target.index, fill_value=False)
+    free = _from_earlier_days(pv.target.mask(turned_down), pv.step)
+    return replace(pv, target=pv.target.mask(turned_down & (free > pv.target), free))

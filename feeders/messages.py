@@ -1,0 +1,31 @@
+"""Times, lengths, counts and lists as messages show them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from feeders.clock import MARKET_OFFSET, format_duration
+
+
+def show_time(second: int | np.integer[Any]) -> str:
+    return f"{np.datetime64(int(second) + MARKET_OFFSET, 's')}+10:00"
+
+
+def show_length(seconds: int | np.integer[Any]) -> str:
+    return format_duration(pd.Timedelta(seconds=int(seconds)))
+
+
+def show_count(count: int | np.integer[Any], noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def show_names(names: Iterable[str], most: int = 12) -> str:
+    """A list for a message, cut short if it is long."""
+    # A long path loses its middle, since its end is the name of the file.
+    listed = [name if len(name) <= 120 else f"{name[:30]}...{name[-87:]}" for name in names]
+    rest = f" and {len(listed) - most} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + rest

@@ -1,0 +1,139 @@
+"""The walk-forward backtest: at each origin a model is handed the past, and nothing else."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from feeders.arrays import Floats
+from feeders.clock import Duration, Time, count_steps, format_duration, parse_duration, parse_time
+from feeders.errors import InputError
+from forecasting.ensemble import Ensemble
+from forecasting.evaluation.metrics import crps
+from forecasting.forecast import Forecast
+from forecasting.history import History
+from forecasting.inputs.arrays import fill_gaps
+from forecasting.protocol import REFIT_EVERY, Forecaster, Rolling
+
+SPIKE_PER_MWH = 300.0
+"""The strike of the NEM's cap contracts, and so the market's own line for a spike."""
+MOST_ROWS = 50_000_000
+
+Progress = Callable[[Sequence[pd.Timestamp]], Iterable[pd.Timestamp]]
+
+
+def backtest(
+    model: Forecaster,
+    history: History | Sequence[History],
+    *,
+    horizon: Duration,
+    every: Duration,
+    start: Time,
+    end: Time,
+    refit_every: Duration = REFIT_EVERY,
+    spike_per_mwh: float = SPIKE_PER_MWH,
+    progress: Progress = iter,
+) -> pd.DataFrame:
+    """Forecast from each origin in [start, end), with earlier data as training history.
+
+    Returns one row for each origin and lead: origin, time, forecast, mean, q10, q90, actual (NaN
+    where the data has none), yesterday (the same time on the last day seen) and crps; for a price
+    also p_spike and p_negative. Several histories share one model, and add the column `series`.
+    `progress` wraps the origins, as `rich.progress.track` does.
+    """
+    if isinstance(model, str):
+        raise InputError(f"backtest takes a forecaster: pass make_forecaster({model!r})")
+    histories = [history] if isinstance(history, History) else list(history)
+    origins = origins_between(histories, start, end, every, horizon)
+    rolling = Rolling(model, horizon, parse_duration(refit_every))
+    tables = [_Table(one, spike_per_mwh) for one in histories]
+    for origin in progress(origins):
+        forecasts = _forecasts(rolling, [one.until(origin, horizon) for one in histories])
+        for table, forecast in zip(tables, forecasts, strict=True):
+            table.add(forecast)
+    if isinstance(history, History):
+        return tables[0].frame()
+    frames = [table.frame().assign(series=table.history.name) for table in tables]
+    return pd.concat(frames, ignore_index=True)
+
+
+def origins_between(
+    histories: Sequence[History], start: Time, end: Time, every: Duration, horizon: Duration
+) -> list[pd.Timestamp]:
+    """The origins of a backtest, once it is clear that the data covers them."""
+    if not histories:
+        raise InputError("a backtest needs a history")
+    first, stop, step = parse_time(start), parse_time(end), histories[0].step
+    spacing = count_steps(every, step, "the time between origins") * step
+    if stop <= first:
+        raise InputError(
+            f"the end ({stop.isoformat()}) must come after the start ({first.isoformat()})"
+        )
+    count = -((first - stop) // spacing)
+    for history in histories:
+        history.until(first)
+        history.until(first + (count - 1) * spacing)
+    if len(histories) * count * count_steps(horizon, step, "the horizon") > MOST_ROWS:
+        raise InputError(
+            f"a backtest may have {MOST_ROWS:,} rows at most; an origin every "
+            f"{format_duration(spacing)} gives more, so space the origins or shorten the period"
+        )
+    return list(pd.date_range(first, periods=count, freq=spacing))
+
+
+def price_risks(forecast: Forecast, history: History, spike_per_mwh: float) -> dict[str, Floats]:
+    """The chances of a spike and of a negative price; nothing for other kinds of series."""
+    if history.kind != "price":
+        return {}
+    return {
+        "p_spike": forecast.probability_above(spike_per_mwh),
+        "p_negative": forecast.probability_below(0.0),
+    }
+
+
+def _forecasts(rolling: Rolling, known: Sequence[History]) -> list[Forecast]:
+    if len(known) > 1 and rolling.is_due(known[0].origin):
+        if not isinstance(rolling.model, Ensemble):
+            raise InputError(f"{rolling.model.name} takes one series at a time")
+        rolling.model.fit(known, rolling.horizon)
+        rolling.fitted_at = known[0].origin
+    return [rolling.forecast(history) for history in known]
+
+
+class _Table:
+    """Forecasts of one history, each beside what came to pass."""
+
+    def __init__(self, history: History, spike_per_mwh: float) -> None:
+        self.history = history
+        self._spike_per_mwh = spike_per_mwh
+        self._per_day = pd.Timedelta(days=1) // history.step
+        self._target = history.target.to_numpy()
+        self._filled = fill_gaps(self._target, self._per_day)
+        self._parts: list[dict[str, np.ndarray]] = []
+
+    def add(self, forecast: Forecast) -> None:
+        steps = len(forecast.median)
+        begin = (forecast.origin - self.history.start) // self.history.step
+        actual, seen = np.full(steps, np.nan), self._target[begin : begin + steps]
+        actual[: len(seen)] = seen
+        last_day = self._filled[max(begin - self._per_day, 0) : begin]
+        last_day = np.append(np.full(self._per_day - len(last_day), np.nan), last_day)
+        self._parts.append(
+            {
+                "origin": np.full(steps, forecast.origin.value),
+                "time": forecast.origin.value + np.arange(steps) * forecast.step.value,
+                # Copies, or the median would keep all the other quantiles in memory.
+                **{name: column.copy() for name, column in forecast.columns().items()},
+                "actual": actual,
+                "yesterday": np.resize(last_day, steps),
+                "crps": crps(forecast.quantiles, actual),
+                **price_risks(forecast, self.history, self._spike_per_mwh),
+            }
+        )
+
+    def frame(self) -> pd.DataFrame:
+        parts = self._parts
+        table = pd.DataFrame({name: np.concatenate([p[name] for p in parts]) for name in parts[0]})
+        for name in ("origin", "time"):
+            table[name] = pd.to_datetime(table[name], utc=True).dt.tz_convert(self.history.start.tz)
+        return table

@@ -1,0 +1,1 @@
+"""From a history to the arrays and features that models learn from."""

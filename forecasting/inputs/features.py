@@ -1,0 +1,230 @@
+"""Model inputs for (origin, lead) pairs. Training and prediction use this same code."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from feeders.arrays import Floats, Ints
+from forecasting.inputs.arrays import Past
+from forecasting.inputs.issued import Issued
+from forecasting.inputs.profiles import Profiles
+from forecasting.inputs.scale import Scale
+
+Columns = dict[str, Floats]
+
+_ANCHORS = ("yesterday", "last_week", "last_like_day", "like_days", "week", "month")
+_LEVELS = (
+    *_ANCHORS,
+    "two_days",
+    "three_days",
+    "two_weeks",
+    "week_low",
+    "week_high",
+    "month_low",
+    "month_high",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """Columns that broadcast to (origins, leads). Values of the target are scores on `scale`.
+
+    Attributes:
+        levels: guesses at the target: recent values, earlier days, and others' forecasts.
+        signals: everything else that a linear model can use.
+        context: what only a non-linear model can use, such as the hour.
+    """
+
+    origins: Ints
+    leads: Ints
+    scale: Scale
+    levels: Columns
+    signals: Columns
+    context: Columns
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.origins), self.leads.shape[-1]
+
+    def targets(self, past: Past) -> tuple[Floats, Floats]:
+        """The scores that came to pass, and their weights: zero in gaps and beyond the origin."""
+        times = self.origins[:, None] + self.leads
+        reached = np.minimum(times, past.end - 1)
+        return self.scale.forward(past.values[reached]), past.weight[reached] * (times < past.end)
+
+
+def features(past: Past, origins: Ints, leads: Ints) -> Features:
+    """Inputs for `leads`, which is one row for all origins or one row for each."""
+    scale = Scale.of_target(past, origins)
+    profiles = Profiles(past, past.values, origins, local=past.history.kind == "load")
+    column = origins[:, None]
+    levels = _earlier_days(profiles, scale, column, leads)
+    recent, signals, context = _last_day(past, profiles, scale, column)
+    levels |= recent
+    signals |= _standing(past, profiles, scale, column, levels)
+    _add_calendar(past, column, leads, signals, context)
+    for number, series in enumerate(past.observed):
+        signals |= _prefixed(f"observed{number}", _observed(past, series, origins, leads))
+    for number, series in enumerate(past.known_ahead):
+        signals |= _prefixed(f"ahead{number}", _known_ahead(past, series, scale, origins, leads))
+    if past.history.issued is not None:
+        signals |= _prefixed("issued", _issued(past, scale, origins, leads, levels["week"]))
+    return Features(origins, leads, scale, levels, signals, context)
+
+
+@lru_cache(maxsize=1)
+def latest_features(past: Past) -> Features:
+    """Inputs for every lead from the origin; an ensemble's members share the one result."""
+    return features(past, np.array([past.end]), np.arange(past.steps))
+
+
+def stacked(columns: Columns, shape: tuple[int, int]) -> np.ndarray:
+    """The columns as one array of (features, origins, leads)."""
+    table = np.empty((len(columns), *shape), np.float32)
+    for layer, column in zip(table, columns.values(), strict=True):
+        layer[...] = column
+    return table
+
+
+def _prefixed(prefix: str, columns: Columns) -> Columns:
+    return {f"{prefix}_{name}": column for name, column in columns.items()}
+
+
+def _earlier_days(profiles: Profiles, scale: Scale, origins: Ints, leads: Ints) -> Columns:
+    days = {name: profiles.at(name, origins, leads) for name in _LEVELS}
+    for name in ("yesterday", "like_days", "week", "month"):
+        days[f"{name}_smooth"] = profiles.smoothed(name, origins, leads)
+    return {name: scale.forward(column) for name, column in days.items()}
+
+
+def _last_day(
+    past: Past, profiles: Profiles, scale: Scale, origins: Ints
+) -> tuple[Columns, Columns, Columns]:
+    """The latest values, and how they stand against what earlier days did at that time."""
+    back = np.arange(1, max(past.per_day, 3) + 1)
+    day = scale.forward(past.values[origins - back])
+    anomaly = day - scale.forward(profiles.at("week", origins, -back))
+    moves = np.abs(np.diff(day))
+    levels = {"last": day[:, :1], "second_last": day[:, 1:2], "third_last": day[:, 2:3]}
+    signals, context = {}, {}
+    for name in _ANCHORS:
+        usual = scale.forward(profiles.at(name, origins, np.array([-1, -2])))
+        signals[f"above_{name}"] = day[:, :1] - usual[:, :1]
+        signals[f"rose_over_{name}"] = day[:, :1] - day[:, 1:2] - (usual[:, :1] - usual[:, 1:])
+    for minutes in (30, 120, 360, 720, 1440):
+        count = past.count(minutes)
+        signals[f"anomaly_{minutes}"] = anomaly[:, :count].mean(axis=1, keepdims=True)
+    for minutes in (60, 1440):
+        count = past.count(minutes)
+        levels[f"median_{minutes}"] = np.median(day[:, :count], axis=1, keepdims=True)
+        context[f"volatility_{minutes}"] = moves[:, :count].mean(axis=1, keepdims=True)
+    levels["day_low"] = day.min(axis=1, keepdims=True)
+    levels["day_high"] = day.max(axis=1, keepdims=True)
+    # Where zero lies on this scale: prices gather there, and loads stop there.
+    context["zero"] = scale.forward(np.zeros(1))
+    return levels, signals, context
+
+
+def _standing(
+    past: Past, profiles: Profiles, scale: Scale, origins: Ints, levels: Columns
+) -> Columns:
+    """Where the last hours stood in the month's range for their time of day, carried to the target.
+
+    Midday and evening prices move by very different amounts, but a windy day is low in both ranges.
+    """
+    back = np.arange(1, past.per_day + 1, past.count(15))
+    low, usual, high = (
+        scale.forward(profiles.at(name, origins, -back))
+        for name in ("month_low", "month", "month_high")
+    )
+    ranks = np.tanh((scale.forward(past.values[origins - back]) - usual) / (high - low + 0.1))
+    width = levels["month_high"] - levels["month_low"]
+    return {
+        f"standing_{hours}": width
+        * np.average(ranks, 1, np.exp(-back / past.count(60 * hours)))[:, None]
+        for hours in (1, 4, 24)
+    }
+
+
+def _add_calendar(
+    past: Past, origins: Ints, leads: Ints, signals: Columns, context: Columns
+) -> None:
+    calendar, times = past.calendar, origins + leads
+    day_type = calendar.day_type
+    weekday = np.where(calendar.holiday[times] > 0, 6, calendar.weekday[times])
+    latest_seen = times - (leads // past.per_day + 1) * past.per_day
+    signals |= {
+        "saturday": 1.0 * (day_type[times] == 1),
+        "sunday": 1.0 * (day_type[times] == 2),
+        "friday": 1.0 * (weekday == 4),
+        "holiday": calendar.holiday[times],
+        "was_saturday": 1.0 * (day_type[latest_seen] == 1),
+        "was_sunday": 1.0 * (day_type[latest_seen] == 2),
+        "day_off_now": (day_type[origins - 1] > 0).astype(float),
+    }
+    season = 2 * np.pi / 365.25 * calendar.day_of_year[origins]
+    context |= {
+        "lead": leads.astype(float),
+        "hour": calendar.hour[times],
+        "origin_hour": calendar.hour[origins],
+        "minute": calendar.hour[times] % 1,
+        "weekday": weekday,
+        "summer_time": calendar.utc_offset_hours[times],
+        "season": np.cos(season),
+    }
+
+
+def _observed(past: Past, series: Floats, origins: Ints, leads: Ints) -> Columns:
+    scale = Scale.of(past, series, origins, knee=3.0)
+    profiles, column = Profiles(past, series, origins, local=True), origins[:, None]
+    back = np.arange(1, past.per_day + 1, past.count(30))
+    day = scale.forward(series[column - back])
+    anomaly = day - scale.forward(profiles.at("like_days", column, -back))
+    expected = scale.forward(profiles.at("like_days", column, leads))
+    return {
+        "now": day[:, :1],
+        "rise": day[:, :1] - scale.forward(series[column - 2]),
+        "anomaly": anomaly[:, :1],
+        "day_anomaly": anomaly.mean(axis=1, keepdims=True),
+        "expected": expected,
+        "over_yesterday": expected - scale.forward(profiles.at("yesterday", column, leads)),
+        "over_week": expected - scale.forward(profiles.at("week", column, leads)),
+    }
+
+
+def _known_ahead(past: Past, series: Floats, scale: Scale, origins: Ints, leads: Ints) -> Columns:
+    """Changes in an input, over the target's spread: a megawatt counts the same in a calm week."""
+    profiles = Profiles(past, series, origins, local=past.history.kind == "load")
+    column, near = origins[:, None], past.count(120)
+    now = series[column + leads]
+    ahead = series[column + np.arange(0, past.steps, past.count(60))]
+    behind = series[column - np.arange(1, past.per_day + 1, past.count(60))]
+    centre = Scale.of(past, series, origins, 1.0).centre
+    changes = {
+        "value": now - centre,
+        "since_origin": now - behind[:, :1],
+        "rise": now - series[column + leads - near],
+        "next": series[column + np.minimum(leads + near, past.steps - 1)] - now,
+        "mean": ahead.mean(axis=1, keepdims=True) - centre,
+        "last_mean": behind.mean(axis=1, keepdims=True) - centre,
+        "origin_over_week": behind[:, :1] - profiles.at("week", column, -1),
+    }
+    for name in ("yesterday", "two_days", "last_week", "like_days", "week", "month"):
+        changes[f"over_{name}"] = now - profiles.at(name, column, leads)
+    return {name: change / scale.spread for name, change in changes.items()}
+
+
+def _issued(past: Past, scale: Scale, origins: Ints, leads: Ints, usual: Floats) -> Columns:
+    issued, column = Issued(past, origins), origins[:, None]
+
+    def score(origins: Ints, leads: Ints | int) -> Floats:
+        envelope = past.envelope[origins + leads]
+        return scale.forward(issued.at(origins, leads) / np.where(envelope > 0, envelope, np.nan))
+
+    earlier = column - (leads // past.per_day + 1) * past.per_day
+    return {
+        "over_week": score(column, leads) - usual,
+        "miss_yesterday": scale.forward(past.values[earlier + leads]) - score(earlier, leads),
+        "miss_now": scale.forward(past.values[column - 1]) - score(column - 1, 0),
+    }

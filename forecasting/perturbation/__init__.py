@@ -1,0 +1,1 @@
+"""Generated forecast errors for sensitivity studies. They alone see the future."""

@@ -1,0 +1,1 @@
+"""The spread around a forecast, from the model's own recent errors."""

@@ -1,0 +1,97 @@
+"""A model's own recent forecasts of one series, which it is calibrated on as they come true."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from feeders.arrays import Floats
+from forecasting.history import History
+from forecasting.inputs.arrays import Past
+from forecasting.inputs.scale import Scale
+from forecasting.uncertainty.calibration import HALF_LIFE_DAYS, Calibration, Errors
+
+MOST_ENTRIES = 360
+_DAY_NS = pd.Timedelta(days=1).value
+_OLDEST_NS = 120 * _DAY_NS
+_SPACING_NS = pd.Timedelta(hours=5).value  # does not divide a day, so entries cover all its hours
+_ENTRIES_BETWEEN_FITS = 4
+
+
+@dataclass(eq=False)
+class Entry:
+    """One forecast, in scores.
+
+    Attributes:
+        envelope: what divides the target before it is scored; NaN in PV's night.
+        actual: NaN until it has been seen.
+    """
+
+    origin_ns: int
+    scale: Scale
+    envelope: Floats
+    members: Floats
+    hints: Floats
+    actual: Floats
+    is_closed: bool = False
+
+    def settle(self, history: History) -> None:
+        """Fill in what `history` shows of the outcome."""
+        if self.is_closed:
+            return
+        begin = (self.origin_ns - history.start.value) // history.step.value
+        seen = history.target.to_numpy()[max(begin, 0) : max(begin + len(self.actual), 0)]
+        leads = slice(max(-begin, 0), max(-begin, 0) + len(seen))
+        self.actual[leads] = self.scale.forward(seen / self.envelope[leads])[0]
+        self.is_closed = leads.stop >= len(self.actual)
+
+
+@dataclass(eq=False)
+class Ledger:
+    """Entries in time order, and the calibration last fitted on them."""
+
+    entries: list[Entry] = field(default_factory=list)
+    calibration: Calibration | None = None
+    calibrated_at_ns: int = 0
+
+    @classmethod
+    def borrowing(cls, entries: list[Entry]) -> Ledger:
+        """A ledger that starts from other series' entries, which it must not settle again."""
+        borrowed = [replace(entry, actual=entry.actual.copy(), is_closed=True) for entry in entries]
+        return cls(sorted(borrowed, key=lambda entry: entry.origin_ns)[-MOST_ENTRIES:])
+
+    def record(self, entry: Entry) -> None:
+        """Keep a forecast, unless it follows the last so closely as to repeat its errors."""
+        if not self.entries or entry.origin_ns >= self.entries[-1].origin_ns + _SPACING_NS:
+            self.entries = [*self.entries[1 - MOST_ENTRIES :], entry]
+
+    def calibration_for(self, past: Past, entry: Entry) -> Calibration:
+        """The calibration for a new forecast; it is refitted daily, given enough new entries."""
+        now = entry.origin_ns
+        fresh = sum(self.calibrated_at_ns <= old.origin_ns < now for old in self.entries[-20:])
+        is_due = now >= self.calibrated_at_ns + _DAY_NS and fresh >= _ENTRIES_BETWEEN_FITS
+        if self.calibration is None or is_due or now < self.calibrated_at_ns:
+            self.calibration = Calibration.fit(self._errors(past, entry), past.per_day)
+            self.calibrated_at_ns = now
+        return self.calibration
+
+    def _errors(self, past: Past, newest: Entry) -> Errors:
+        now = newest.origin_ns
+        leads_ns = np.arange(past.steps) * past.history.step.value
+        earlier = [entry for entry in self.entries if entry.origin_ns < now]
+        for entry in earlier:
+            entry.settle(past.history)
+        last = earlier[-1].origin_ns if earlier else now
+        recent = [entry for entry in earlier if entry.origin_ns > last - _OLDEST_NS] or [newest]
+        origins = np.array([[entry.origin_ns] for entry in recent])
+        actual = np.array([entry.actual for entry in recent])
+        actual[origins + leads_ns >= now] = np.nan  # asked about an earlier origin, forget the rest
+        envelope = np.array([entry.envelope for entry in recent])
+        return Errors(
+            np.array([entry.members for entry in recent]),
+            np.array([entry.hints for entry in recent]),
+            actual,
+            envelope * 0.5 ** ((last - origins) / _DAY_NS / HALF_LIFE_DAYS),
+        )

@@ -1,0 +1,1 @@
+"""Scenario files: reading them, and the sections that several studies share."""

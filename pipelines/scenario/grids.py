@@ -1,0 +1,61 @@
+"""What the studies on a grid share: the scenario's `grid` section, and spot prices."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from pydantic import ConfigDict, Field
+
+from coordination.grid.model import Grid
+from coordination.grid.reading import SHIPPED, read_grid
+from dispatch.model.parameters import Positive
+from dispatch.model.tariffs import Tariff, Wholesale
+from feeders.errors import InputError
+from feeders.options import ReadOptions
+from forecasting.history import History, history_of
+from pipelines.scenario.loading import DATA
+from pipelines.scenario.sources import DataSource
+from pipelines.scenario.study import FilePaths, Section, Span
+
+
+class GridSource(Section):
+    """The grid in `files`, or else the one called `name`."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    name: str | None = Field(None, description="A bundled grid, or pandapower:NAME.")
+    files: FilePaths = Field((), description="A case, a JSON network, or tables.")
+    options: ReadOptions = ReadOptions()
+    base_mva: Positive | None = Field(None, description="The base of tables; 10 by default.")
+    scale: Positive = Field(1.0, description="Multiplies every power; 0.001 reads MW as kW.")
+    default_rating_kva: Positive | None = Field(None, description="Where a branch has none.")
+    ratings_kva: dict[str, Positive] = Field({}, description="By branch, after scaling.")
+
+    def load(self) -> Grid:
+        grid = read_grid(self.files or self._named(), self.options, self.base_mva)
+        if not self.files:
+            grid = replace(
+                grid, name=str(self.name), notes=grid.notes if ":" in str(self.name) else ()
+            )
+        grid = grid.scaled(self.scale).rated(self.default_rating_kva, self.ratings_kva)
+        grid.require_ratings()
+        return grid
+
+    def _named(self) -> str | Path:
+        bundled = {path.stem: path for path in sorted((DATA / "grids").iterdir())}
+        if self.name in bundled:
+            return bundled[self.name]
+        if self.name and self.name.startswith(SHIPPED):
+            return self.name
+        raise InputError(
+            f"grid: give its files, or a name: {', '.join(bundled)} or {SHIPPED}NAME"
+            + (f"; there is no {self.name}" if self.name else "")
+        )
+
+
+def spot_prices(source: DataSource, tariff: Tariff, step: Span) -> History | None:
+    """The spot price, if the tariff follows it."""
+    if not isinstance(tariff, Wholesale):
+        return None
+    if "price" not in (dataset := source.load()):
+        raise InputError("a wholesale tariff needs spot prices; add their files to the data")
+    return history_of(dataset, "price", step)

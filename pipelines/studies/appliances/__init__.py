@@ -1,0 +1,1 @@
+"""A community's appliances: by habit, and planned without and with the load-factor term."""

@@ -1,0 +1,1 @@
+"""Feeder dispatch: central plans and local pricing, under nested congestion limits."""

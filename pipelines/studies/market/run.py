@@ -1,0 +1,158 @@
+"""The stages of the `market` study."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import pandas as pd
+
+from dispatch.model.site import Site
+from dispatch.policies.catalog import make_policy
+from dispatch.simulation.conditions import Conditions
+from dispatch.simulation.replaying import replay
+from dispatch.simulation.results import Result
+from feeders.clock import count_steps, format_amount, format_duration, parse_time
+from feeders.dataset import Dataset
+from feeders.errors import InputError
+from forecasting.catalog import make_forecaster
+from forecasting.evaluation.backtesting import backtest, origins_between
+from forecasting.history import History, history_of
+from forecasting.rippr.settings import RipprSettings
+from pipelines.reports.builder import Report
+from pipelines.reports.dispatch import add_earnings, add_operation
+from pipelines.reports.forecasts import add_backtests
+from pipelines.reports.inputs import add_notes
+from pipelines.reports.rippr import add_modes
+from pipelines.scenario.rippr_settings import load_settings
+from pipelines.scenario.sites import require_history
+from pipelines.scenario.study import Stage, Study
+from pipelines.studies.market.settings import DAY, MarketScenario
+from pipelines.terminal import progress
+
+_TRAINING = 28 * DAY
+_LONGEST_TEST = 365 * DAY
+
+
+@dataclass(frozen=True)
+class MarketInputs:
+    dataset: Dataset
+    prices: History
+    start: pd.Timestamp
+    end: pd.Timestamp
+    settings: RipprSettings
+
+
+def ingest(scenario: MarketScenario) -> MarketInputs:
+    """Read the prices, choose the test period, and refuse whatever a later stage would."""
+    dataset, plan = scenario.data.load(), scenario.forecast
+    prices = history_of(dataset, "price", scenario.step)
+    if not (plan.models and scenario.dispatch.policies):
+        raise InputError("forecast.models and dispatch.policies each need at least one name")
+    for name in scenario.dispatch.policies:
+        make_policy(name)
+    count_steps(scenario.dispatch.refresh, prices.step, "dispatch.refresh")
+    models = [make_forecaster(name) for name in (*plan.models, scenario.dispatch.model)]
+    needed = max(model.needs(prices.step, plan.horizon) for model in models)
+    end = parse_time(scenario.end) if scenario.end else prices.origin
+    start = parse_time(scenario.start) if scenario.start else _default_start(prices, end, needed)
+    if (last := max(start, end)) > prices.origin:
+        raise InputError(
+            f"the prices end at {prices.origin.isoformat()}, before {last.isoformat()}"
+        )
+    for model in models:
+        require_history(model.name, prices, start, plan.horizon)
+    origins_between([prices], start, end, plan.every, plan.horizon)
+    for model in models:  # gaps may leave too little as well
+        model.require_history(prices.until(start), plan.horizon)
+    return MarketInputs(dataset, prices, start, end, load_settings(scenario.rippr))
+
+
+def forecast(scenario: MarketScenario, inputs: MarketInputs) -> dict[str, pd.DataFrame]:
+    plan = scenario.forecast
+    return {
+        name: backtest(
+            make_forecaster(name, inputs.settings),
+            inputs.prices,
+            horizon=plan.horizon,
+            every=plan.every,
+            start=inputs.start,
+            end=inputs.end,
+            refit_every=plan.refit_every,
+            progress=partial(progress, description=name),
+        )
+        for name in plan.models
+    }
+
+
+def dispatch(scenario: MarketScenario, inputs: MarketInputs) -> dict[str, Result]:
+    trading, plan, results = scenario.dispatch, scenario.forecast, {}
+    for name in (*trading.policies, "perfect-foresight"):
+        plans_on_model = name in ("receding-horizon", "sampled-paths")
+        models = (
+            {"price": make_forecaster(trading.model, inputs.settings)} if plans_on_model else {}
+        )
+        label = f"{name} on {trading.model}" if plans_on_model else name
+        results[label] = replay(
+            Site(battery=scenario.battery),
+            Conditions(price=inputs.prices),
+            make_policy(name, models, plan.horizon, trading.refresh),
+            inputs.start,
+            inputs.end,
+            current_price_known=trading.current_price == "known",
+            progress=partial(progress, description=label),
+        )
+    return results
+
+
+def _default_start(prices: History, end: pd.Timestamp, needed: pd.Timedelta) -> pd.Timestamp:
+    held = end - prices.start
+    if held < needed + DAY:
+        raise InputError(
+            f"too little history: the job needs {format_duration(needed + DAY)} of prices, "
+            f"{format_duration(needed)} to learn from and a day to test on, and there is "
+            f"{format_amount(held)}"
+        )
+    training = max(needed, min(_TRAINING, (held * 2 / 3).floor("D")))
+    return max(prices.start + training, end - _LONGEST_TEST)
+
+
+def report(
+    scenario: MarketScenario,
+    inputs: MarketInputs,
+    tables: dict[str, pd.DataFrame],
+    results: dict[str, Result],
+) -> Report:
+    dataset, prices, battery = inputs.dataset, inputs.prices, scenario.battery
+    where = dataset.region or ("Synthetic market" if dataset.synthetic else "Spot price")
+    page = Report(
+        scenario.title or f"{where}: price forecasts and battery dispatch",
+        f"Tested from {inputs.start:%Y-%m-%d} to {inputs.end:%Y-%m-%d}, on a step of "
+        f"{format_duration(prices.step)}.{' Prices and demand: AEMO.' if dataset.region else ''}",
+        dataset.synthetic,
+        {"region": dataset.region, "start": inputs.start, "end": inputs.end, "step": prices.step},
+    )
+    if warning := inputs.settings.look_ahead_warning(inputs.start):
+        page.warning(warning)
+    add_backtests(page, tables, prices.step, "$/MWh")
+    page.attach("forecasts", next(iter(tables.values())))
+    add_modes(page, prices.until(inputs.end), inputs.settings)
+    page.section(
+        "Battery",
+        f"{battery.power_kw:,.10g} kW and {battery.capacity_kwh:,.10g} kWh, "
+        "trading on the spot price.",
+    )
+    bound = results["perfect-foresight"]
+    policies = {name: result for name, result in results.items() if result is not bound}
+    add_earnings(page, policies or results, bound)
+    add_operation(page, next(iter(results.values())), bound)
+    add_notes(page, dataset.notes)
+    return page
+
+
+def run(scenario: MarketScenario, stage: Stage) -> Report:
+    inputs = stage(ingest, scenario)
+    tables = stage(forecast, scenario, inputs)
+    results = stage(dispatch, scenario, inputs)
+    return stage(report, scenario, inputs, tables, results)
+
+
+STUDY = Study(MarketScenario, run, check=ingest)
