@@ -1,5 +1,6 @@
 """What is read from each stored file: once by the release, and since then by the tests."""
 
+import itertools
 import json
 import os
 from unittest import mock
@@ -113,10 +114,14 @@ def new_policy(name):
 
 
 def policy(folder, name):
-    restore_policy(restored := new_policy(name), folder / f"{name}.policy")
-    remembered = dict.fromkeys(restored.memory, True)
-    setpoint = next_setpoint(SITE, conditions(folder, RESUMED_AT), restored, SiteState(5.0), 90.0)
-    return {"memory": remembered, "setpoint": setpoint._asdict()}
+    """The next setpoint at several prices and charges: one alone seldom shows its memory."""
+    past, found = conditions(folder, RESUMED_AT), {}
+    for energy_kwh, price in itertools.product((1.0, 3.0), (20.0, 60.0, 100.0, 180.0)):
+        restore_policy(restored := new_policy(name), folder / f"{name}.policy")
+        found["memory"] = dict.fromkeys(restored.memory, True)
+        setpoint = next_setpoint(SITE, past, restored, SiteState(energy_kwh), price)
+        found[f"{energy_kwh:g} kWh at {price:g}"] = setpoint._asdict()
+    return found
 
 
 def commitment(folder):
