@@ -66,9 +66,7 @@ def batch(
     check_folder(out)
     plan = plan_batch(scenario, parse_assignments(assignments or []) | _axes(sites, regions, sweep))
 
-    def as_tasks(
-        jobs: "Sequence[planning.BatchJob]", folder: Path, with_report: bool
-    ) -> "list[Record]":
+    def as_tasks(jobs: "Sequence[BatchJob]", folder: Path, with_report: bool) -> "list[Record]":
         count = _dask_workers(dask) if dask else min(workers or _cores(), len(jobs))
         notice(f"Running {len(jobs):,} of {len(plan.jobs):,} jobs; workers: {count}.")
         with embedded_server():
