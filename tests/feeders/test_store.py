@@ -12,7 +12,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from feeders import InputError, ReadOptions, Store, read, synthetic_sample
-from feeders.storage import manifest
+from feeders.storage import manifest as ledger
 from tests.aemo_stand_in import mms_report
 from tests.feeders.samples import at, channel, nem12, prices, table, times, wall
 
@@ -167,8 +167,8 @@ def test_writers_at_once_lose_nothing_and_readers_see_whole_writes(store, load):
 
 
 def test_a_writer_that_never_finishes_is_reported(store, load, monkeypatch):
-    monkeypatch.setattr(manifest, "LOCK_SECONDS", 0.05)
-    with manifest.Manifest(store.path).writing(), pytest.raises(InputError, match="another writer"):
+    monkeypatch.setattr(ledger, "LOCK_SECONDS", 0.05)
+    with ledger.Manifest(store.path).writing(), pytest.raises(InputError, match="another writer"):
         store.add(load(prices("2025-01-01", [1, 2])))
 
 
@@ -184,7 +184,7 @@ def test_what_does_not_belong_in_a_store_is_refused(store, load, tmp_path):
 
 def test_damage_or_a_later_version_is_reported_and_nothing_is_removed(store, load):
     store.add(dataset := load(prices("2025-01-01", [1, 2])))
-    manifest = store.path / manifest.MANIFEST
+    manifest = store.path / ledger.MANIFEST
     whole = manifest.read_text()
     for text, message in (
         (whole[:-9], "damaged"),
