@@ -16,7 +16,7 @@ from forecasting.catalog import MODEL_NAMES, make_forecaster
 from forecasting.history import History, Kind
 from forecasting.perturbation.generators import blend
 from forecasting.perturbation.smoothing import OutOfReach, smooth_profile
-from forecasting.protocol import Rolling
+from forecasting.rolling import Rolling
 
 GENERATORS = ("blended-error", "smooth-error")
 _KINDS: tuple[Kind, Kind] = ("load", "pv")
@@ -80,7 +80,7 @@ class Predictor:
     def __init__(self, homes: Homes, forecasts: Forecasts | None = None) -> None:
         self.homes, self.forecasts = homes, forecasts or Forecasts()
         self._frames = {"load": homes.load_kw, "pv": homes.pv_kw}
-        self._models: dict[str, _SharedModel] = {}
+        self._models: dict[str, tuple[Rolling, list[History]]] = {}
         self._months: dict[tuple[str, int, int], tuple[Floats, Floats]] = {}
 
     def predict(self, origin: pd.Timestamp) -> Prediction:
@@ -94,16 +94,20 @@ class Predictor:
                 for kind, truth in zip(_KINDS, truths, strict=True)
             ]
         else:
-            parts = [self._model(kind).forecast(origin) for kind in _KINDS]
+            parts = [self._forecast(kind, origin) for kind in _KINDS]
         (load_kw, load_spread), (pv_kw, pv_spread) = parts
         return Prediction(load_kw, np.maximum(pv_kw, 0.0), np.hypot(load_spread, pv_spread))
 
-    def _model(self, kind: Kind) -> _SharedModel:
+    def _forecast(self, kind: Kind, origin: pd.Timestamp) -> tuple[Floats, Floats]:
+        """The mean, and the standard deviation that the forecast's central 80% implies."""
         if kind not in self._models:
             columns = self._frames[kind].items()
             histories = [History(series, kind, place=self.homes.place) for _, series in columns]
-            self._models[kind] = _SharedModel(self.forecasts.model, histories)
-        return self._models[kind]
+            self._models[kind] = Rolling.of(self.forecasts.model, DAY), histories
+        rolling, histories = self._models[kind]
+        forecasts = rolling.forecasts_at(origin, histories)
+        widths = np.array([one.quantile(0.9) - one.quantile(0.1) for one in forecasts])
+        return np.array([one.mean for one in forecasts]), widths / (2 * ndtri(0.9))
 
     def _spoiled(
         self, kind: Kind, truth: Floats, midnight: pd.Timestamp, slots: np.ndarray
@@ -122,21 +126,6 @@ class Predictor:
         typical, scatter = (part[:, slots] for part in self._months[key])
         q = self.forecasts.load_q if kind == "load" else self.forecasts.pv_q
         return blend(truth, typical, q), blend(np.zeros_like(truth), scatter, q)
-
-
-class _SharedModel:
-    def __init__(self, name: str, histories: list[History]) -> None:
-        self._model, self._histories = make_forecaster(name), histories
-        self._age = Rolling(self._model, DAY)
-
-    def forecast(self, origin: pd.Timestamp) -> tuple[Floats, Floats]:
-        known = [history.until(origin) for history in self._histories]
-        if self._age.is_due(origin):
-            self._model.fit(known, DAY)
-            self._age.fitted_at = origin
-        forecasts = [self._model.predict(history) for history in known]
-        widths = np.array([one.quantile(0.9) - one.quantile(0.1) for one in forecasts])
-        return np.array([one.mean for one in forecasts]), widths / (2 * ndtri(0.9))
 
 
 def _smoothed(truth: Floats, nrmse: float, kind: Kind) -> Floats:

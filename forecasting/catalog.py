@@ -6,9 +6,9 @@ from typing import Any
 from feeders.errors import InputError
 from forecasting.ensemble import Ensemble
 from forecasting.models.base import PointModel
-from forecasting.models.baselines import Outsider, Persistence, Profile, Published, SeasonalNaive
+from forecasting.models.baselines import Persistence, Profile, Published, Reference, SeasonalNaive
 from forecasting.models.linear import Linear
-from forecasting.models.plugged import PluggedIn
+from forecasting.models.regressor import SklearnModel
 from forecasting.models.trees import Trees
 from forecasting.rippr.models import Rippr
 from forecasting.rippr.paper import PlainElm, RipprPaper
@@ -41,14 +41,14 @@ def make_forecaster(
     """
     settings = settings or RipprSettings()
     if hasattr(model, "fit") and hasattr(model, "get_params") and not isinstance(model, type):
-        return Ensemble(type(model).__name__, [PluggedIn(model)], [type(model).__name__])
+        return Ensemble(type(model).__name__, [SklearnModel(model)], [type(model).__name__])
     if model not in MODEL_NAMES:
         raise InputError(f"there is no model {model!r}; choose from {', '.join(MODEL_NAMES)}")
     if model == "default":
         models: list[PointModel] = [
             Trees(with_stages=True),
             Rippr(settings),
-            Outsider(),
+            Reference(),
         ]
         return Ensemble(
             model, models, ["profile", "linear", "trees", "rippr", "aemo or persistence"]

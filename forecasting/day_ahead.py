@@ -7,7 +7,7 @@ from feeders.arrays import Floats, Ints
 from feeders.clock import Duration, count_steps, parse_duration
 from forecasting.catalog import make_forecaster
 from forecasting.history import History
-from forecasting.protocol import Rolling
+from forecasting.rolling import Rolling
 
 LONGEST_DAY = pd.Timedelta(hours=25)
 
@@ -25,7 +25,7 @@ def day_ahead(
     """
     lead, steps = _lead(notice, history), count_steps(span, history.step, "the span")
     horizon = lead + steps * history.step
-    rolling = Rolling(make_forecaster(model), horizon)
+    rolling = Rolling.of(model, horizon)
     rows = np.empty((len(starts), steps))
     for row in starts.argsort():
         rows[row] = rolling.forecast(history.until(starts[row] - lead, horizon)).mean[-steps:]

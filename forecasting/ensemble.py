@@ -11,20 +11,20 @@ from feeders.arrays import Floats
 from feeders.clock import Duration, count_steps, format_amount, format_duration, parse_duration
 from feeders.errors import InputError
 from forecasting.forecast import MEDIAN, Forecast
-from forecasting.history import History
-from forecasting.inputs.arrays import Past
+from forecasting.history import History, HistoryLike, as_histories, as_history
+from forecasting.inputs.arrays import HistoryArrays
 from forecasting.inputs.features import latest_features
+from forecasting.layout import Layout
 from forecasting.models.base import PointModel
-from forecasting.storage.layout import Layout
 from forecasting.threads import in_threads, serial_blas
 from forecasting.uncertainty.calibration import Calibration
-from forecasting.uncertainty.residuals import Entry, Ledger
+from forecasting.uncertainty.residuals import LoggedForecast, ResidualLog
 
 TRAINING_DAYS = 4 * 365
 TRAINING_INTERVALS = 220_000
-REHEARSAL_DAYS = 28
-_REHEARSALS = 112
-_MOST_REHEARSALS = 1500
+HOLDOUT_DAYS = 28
+_HOLDOUT_ORIGINS = 112
+_MOST_HOLDOUT_ORIGINS = 1500
 
 
 @dataclass(eq=False)
@@ -32,7 +32,7 @@ class Ensemble:
     """One or more point models, with the record of errors that weights them and sets the spread.
 
     It learns from being used: `predict` keeps its forecast, and scores it once a later history
-    shows what happened. The first `fit` starts that record with a rehearsal, in which the members
+    shows what happened. The first `fit` starts that record with a holdout, in which the members
     are fitted without the last weeks and then forecast them.
 
     Attributes:
@@ -44,45 +44,49 @@ class Ensemble:
     members: list[str]
     layout: Layout | None = None
     fitted_at_ns: dict[str, int] = field(default_factory=dict)
-    ledgers: dict[str, Ledger] = field(default_factory=dict)
+    residuals: dict[str, ResidualLog] = field(default_factory=dict)
 
     @property
     def sees_future(self) -> bool:
         return False
 
-    def fit(self, history: History | Sequence[History], horizon: Duration) -> Self:
+    def fit(self, history: HistoryLike | Sequence[HistoryLike], horizon: Duration) -> Self:
         """Learn from one history, or from many with different names, such as a street's homes."""
-        histories = [history] if isinstance(history, History) else list(history)
-        if not all(isinstance(one, History) for one in histories):
-            raise InputError('a model needs a History; make one with History(series, "price")')
+        histories = as_histories(history)
         layout = Layout.shared_by(histories, horizon)
         pasts = [self._training_past(one, layout) for one in histories]
         origins = {one.name: one.origin.value for one in histories}
         went_back = any(origins.get(name, at) < at for name, at in self.fitted_at_ns.items())
         if layout != self.layout or went_back:
-            self.ledgers = {}
-            self._rehearse(pasts, layout)
+            self.residuals = {}
+            self._score_holdout(pasts, layout)
         self._fit_models(pasts)
         self.layout, self.fitted_at_ns = layout, origins
         return self
 
-    def predict(self, history: History) -> Forecast:
+    def predict(self, history: HistoryLike) -> Forecast:
         """Forecast the intervals that start at `history.origin`."""
+        history = as_history(history)
         past = self._checked_past(history)
         points = self._points(past)
-        entry, ledger = _entry(past, points), self._ledger(history.name)
-        calibration = ledger.calibration_for(past, entry)
-        ledger.record(entry)
+        entry, log = _entry(past, points), self._log(history.name)
+        calibration = log.calibration_for(past, entry)
+        log.record(entry)
         quantiles = _quantiles(past, points, entry, calibration)
         return Forecast(history.origin, history.step, quantiles, calibration.correlation)
 
+    def take_residuals(self, other: "Ensemble") -> None:
+        """Carry on from the errors that another copy of this model has logged, if they suit it."""
+        if self.layout == other.layout:
+            self.residuals = other.residuals
+
     def weights(self, name: str | None = None) -> pd.DataFrame:
         """Each member's weight by lead in the latest forecast of the series called `name`."""
-        ledger = self.ledgers.get(name or next(iter(self.ledgers), ""))
-        if self.layout is None or ledger is None or ledger.calibration is None:
+        log = self.residuals.get(name or next(iter(self.residuals), ""))
+        if self.layout is None or log is None or log.calibration is None:
             raise InputError("weights exist once the model has made a forecast of that series")
         leads = self.layout.step * pd.RangeIndex(1, self.layout.steps + 1, name="lead")
-        return pd.DataFrame(ledger.calibration.weights.T, leads, self.members)
+        return pd.DataFrame(log.calibration.weights.T, leads, self.members)
 
     def needs(self, step: pd.Timedelta, horizon: Duration) -> pd.Timedelta:
         """The least history that it can be fitted on."""
@@ -101,81 +105,81 @@ class Ensemble:
                 f"{format_amount(held)}"
             )
 
-    def _fit_models(self, pasts: Sequence[Past]) -> None:
+    def _fit_models(self, pasts: Sequence[HistoryArrays]) -> None:
         with serial_blas():
             in_threads(lambda model: model.fit(pasts), self.models)
 
-    def _points(self, past: Past) -> Floats:
+    def _points(self, past: HistoryArrays) -> Floats:
         with serial_blas():
             points = np.vstack([model.predict(past) for model in self.models])
         if (abstains := np.isnan(points)).any():
             points = np.where(abstains, np.nanmedian(points, axis=0), points)
         return points
 
-    def _training_past(self, history: History, layout: Layout) -> Past:
+    def _training_past(self, history: History, layout: Layout) -> HistoryArrays:
         self.require_history(history, layout.horizon)
         most = min(TRAINING_DAYS * (pd.Timedelta(days=1) // layout.step), TRAINING_INTERVALS)
-        return Past.of(history, layout.steps, most)
+        return HistoryArrays.of(history, layout.steps, most)
 
-    def _rehearse(self, pasts: Sequence[Past], layout: Layout) -> None:
+    def _score_holdout(self, pasts: Sequence[HistoryArrays], layout: Layout) -> None:
         needed = self.needs(layout.step, layout.horizon) // layout.step
-        count = max(min(_REHEARSALS, _MOST_REHEARSALS // len(pasts)), 1)
-        plans = [(past.history, _rehearsal_origins(past, needed, count)) for past in pasts]
+        count = max(min(_HOLDOUT_ORIGINS, _MOST_HOLDOUT_ORIGINS // len(pasts)), 1)
+        plans = [(past.history, _holdout_origins(past, needed, count)) for past in pasts]
         plans = [(history, origins) for history, origins in plans if origins]
         if not plans:
             return
         before = [self._training_past(history.until(at[0]), layout) for history, at in plans]
         self._fit_models(before)
         for history, origins in plans:
-            ledger = self.ledgers[history.name] = Ledger()
+            log = self.residuals[history.name] = ResidualLog()
             for origin in origins:
-                past = Past.of(history.until(origin, layout.horizon), layout.steps)
+                past = HistoryArrays.of(history.until(origin, layout.horizon), layout.steps)
                 entry = _entry(past, self._points(past))
                 entry.settle(history)
-                ledger.entries.append(entry)
+                log.entries.append(entry)
 
-    def _checked_past(self, history: History) -> Past:
+    def _checked_past(self, history: History) -> HistoryArrays:
         if self.layout is None:
             raise InputError(f"fit the {self.name} model before asking it for a forecast")
-        self.layout.check(history)
+        history = self.layout.conformed(history)
         fitted_at = pd.Timestamp(max(self.fitted_at_ns.values()), tz=history.origin.tz)
         if history.origin < fitted_at:
             raise InputError(
                 f"the model has seen data up to {fitted_at.isoformat()}, so a forecast from "
                 f"{history.origin.isoformat()} would know its future; fit it on earlier data"
             )
-        return Past.of(history, self.layout.steps)
+        return HistoryArrays.of(history, self.layout.steps)
 
-    def _ledger(self, name: str) -> Ledger:
+    def _log(self, name: str) -> ResidualLog:
         """A series that the model was not fitted on starts from the errors made on the others."""
-        if name not in self.ledgers:
-            fitted = [self.ledgers[other] for other in self.fitted_at_ns if other in self.ledgers]
-            entries = [entry for ledger in fitted for entry in ledger.entries]
-            self.ledgers[name] = Ledger.borrowing(entries[:: len(fitted) or 1])
-        return self.ledgers[name]
+        if name not in self.residuals:
+            fitted = [
+                self.residuals[other] for other in self.fitted_at_ns if other in self.residuals
+            ]
+            entries = [entry for log in fitted for entry in log.entries]
+            self.residuals[name] = ResidualLog.borrowing(entries[:: len(fitted) or 1])
+        return self.residuals[name]
 
 
-def _rehearsal_origins(past: Past, needed: int, count: int) -> list[pd.Timestamp]:
+def _holdout_origins(past: HistoryArrays, needed: int, count: int) -> list[pd.Timestamp]:
     """Origins over the last weeks, or the last quarter of a short history, oldest first."""
     known = np.flatnonzero(past.is_known)
     if len(known) <= needed:
         return []
     room = past.end - 1 - known[needed - 1]
-    span = min(
-        max(REHEARSAL_DAYS * past.per_day, 2 * past.steps), (past.end - past.first) // 4, room
-    )
+    span = min(max(HOLDOUT_DAYS * past.per_day, 2 * past.steps), (past.end - past.first) // 4, room)
     stride = max(span // count, 1)
     history = past.history
     return [history.origin - back * history.step for back in range(stride, span + 1, stride)][::-1]
 
 
-def _entry(past: Past, points: Floats) -> Entry:
+def _entry(past: HistoryArrays, points: Floats) -> LoggedForecast:
     inputs = latest_features(past)
     envelope = past.envelope[past.end :]
     envelope = np.where(envelope > 0, envelope, np.nan)
     members = np.nan_to_num(inputs.scale.forward(points / envelope))
     levels, context = inputs.levels, inputs.context
-    hints = np.broadcast_arrays(
+    width_inputs = np.broadcast_arrays(
         1.0,
         levels["month_high"] - levels["month_low"],
         levels["week_high"] - levels["week_low"],
@@ -183,19 +187,21 @@ def _entry(past: Past, points: Floats) -> Entry:
         context["volatility_1440"],
         np.abs(members.mean(axis=0) - levels["month"]),
     )
-    return Entry(
+    return LoggedForecast(
         past.history.origin.value,
         inputs.scale,
         envelope,
         members.astype(np.float32),
-        np.vstack(hints).astype(np.float32),
+        np.vstack(width_inputs).astype(np.float32),
         np.full(past.steps, np.nan),
     )
 
 
-def _quantiles(past: Past, points: Floats, entry: Entry, calibration: Calibration) -> Floats:
+def _quantiles(
+    past: HistoryArrays, points: Floats, entry: LoggedForecast, calibration: Calibration
+) -> Floats:
     blend = (calibration.weights * entry.members).sum(axis=0)
-    quantiles = past.restore(entry.scale.inverse(blend + calibration.offsets(entry.hints)))
+    quantiles = past.restore(entry.scale.inverse(blend + calibration.offsets(entry.width_inputs)))
     # Where the members agree, as a single one does, their value stands to the last digit.
     median = np.where(np.ptp(points, axis=0) == 0, points[0], quantiles[MEDIAN])
     quantiles[:MEDIAN] = np.minimum(quantiles[:MEDIAN], median)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import cached_property
 from typing import Literal, get_args
@@ -11,7 +11,7 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
-from feeders.clock import Duration, Time, format_duration, parse_duration, parse_time
+from feeders.clock import MARKET_TZ, Duration, Time, format_duration, parse_duration, parse_time
 from feeders.dataset import Dataset
 from feeders.errors import InputError
 from forecasting.place import Place
@@ -121,6 +121,30 @@ class History:
                     f"{name} is known ahead, so it needs values up to {last.isoformat()}; add rows "
                     f"for the horizon, leaving {self.name} blank in them"
                 )
+
+
+HistoryLike = History | pd.Series | pd.DataFrame
+
+
+def as_history(data: HistoryLike) -> History:
+    """A History from a Series, or from a DataFrame whose first column is the target.
+
+    The other columns are observed inputs, the target's name gives its kind (`price`, `load_kw`),
+    and times without an offset are market time.
+    """
+    if isinstance(data, History):
+        return data
+    if not isinstance(getattr(data, "index", None), pd.DatetimeIndex) or data.empty:
+        raise InputError("a model needs a History, or a Series or DataFrame indexed by time")
+    data = data if data.index.tz else data.tz_localize(MARKET_TZ)
+    if isinstance(data, pd.Series):
+        return History(data, _KINDS.get(str(data.name).lower().split("_")[0], "other"))
+    inputs = data.iloc[:, 1:].select_dtypes(["number", "bool"])
+    return replace(as_history(data.iloc[:, 0]), observed=None if inputs.empty else inputs)
+
+
+def as_histories(data: HistoryLike | Sequence[HistoryLike]) -> list[History]:
+    return [as_history(one) for one in ([data] if isinstance(data, HistoryLike) else data)]
 
 
 def history_of(

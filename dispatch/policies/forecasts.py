@@ -16,7 +16,8 @@ from feeders.arrays import Floats
 from feeders.clock import Duration
 from feeders.errors import InputError
 from forecasting.forecast import Forecast
-from forecasting.protocol import Forecaster, Rolling
+from forecasting.protocol import Forecaster
+from forecasting.rolling import Rolling
 
 RECENT_DAYS = 28
 # A surprise in the price fades with this half-life, on a scale that is linear below this price

@@ -23,7 +23,8 @@ from dispatch.simulation.timeline import LONGEST_HORIZON, Moment
 from feeders.arrays import Floats, Ints
 from feeders.clock import Duration, format_duration, parse_duration
 from feeders.errors import InputError
-from forecasting.protocol import REFIT_EVERY, Forecaster
+from forecasting.protocol import Forecaster
+from forecasting.rolling import REFIT_EVERY
 
 LITTLE_HISTORY = "there was less than a day of history, so self-consumption was used"
 _FINE_HOURS = 2.0

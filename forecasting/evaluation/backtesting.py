@@ -8,12 +8,12 @@ import pandas as pd
 from feeders.arrays import Floats
 from feeders.clock import Duration, Time, count_steps, format_duration, parse_duration, parse_time
 from feeders.errors import InputError
-from forecasting.ensemble import Ensemble
 from forecasting.evaluation.metrics import crps
 from forecasting.forecast import Forecast
-from forecasting.history import History
-from forecasting.inputs.arrays import fill_gaps
-from forecasting.protocol import REFIT_EVERY, Forecaster, Rolling
+from forecasting.history import History, HistoryLike, as_histories
+from forecasting.inputs.gaps import fill_gaps
+from forecasting.protocol import Forecaster
+from forecasting.rolling import REFIT_EVERY, Rolling
 
 SPIKE_PER_MWH = 300.0
 """The strike of the NEM's cap contracts, and so the market's own line for a spike."""
@@ -23,8 +23,8 @@ Progress = Callable[[Sequence[pd.Timestamp]], Iterable[pd.Timestamp]]
 
 
 def backtest(
-    model: Forecaster,
-    history: History | Sequence[History],
+    model: Forecaster | str,
+    history: HistoryLike | Sequence[HistoryLike],
     *,
     horizon: Duration,
     every: Duration,
@@ -36,22 +36,20 @@ def backtest(
 ) -> pd.DataFrame:
     """Forecast from each origin in [start, end), with earlier data as training history.
 
+    `model` is a forecaster or a model's name, and `history` a History or a pandas object.
     Returns one row for each origin and lead: origin, time, forecast, mean, q10, q90, actual (NaN
     where the data has none), yesterday (the same time on the last day seen) and crps; for a price
     also p_spike and p_negative. Several histories share one model, and add the column `series`.
     `progress` wraps the origins, as `rich.progress.track` does.
     """
-    if isinstance(model, str):
-        raise InputError(f"backtest takes a forecaster: pass make_forecaster({model!r})")
-    histories = [history] if isinstance(history, History) else list(history)
+    histories = as_histories(history)
     origins = origins_between(histories, start, end, every, horizon)
-    rolling = Rolling(model, horizon, parse_duration(refit_every))
+    rolling = Rolling.of(model, horizon, parse_duration(refit_every))
     tables = [_Table(one, spike_per_mwh) for one in histories]
     for origin in progress(origins):
-        forecasts = _forecasts(rolling, [one.until(origin, horizon) for one in histories])
-        for table, forecast in zip(tables, forecasts, strict=True):
+        for table, forecast in zip(tables, rolling.forecasts_at(origin, histories), strict=True):
             table.add(forecast)
-    if isinstance(history, History):
+    if isinstance(history, HistoryLike):
         return tables[0].frame()
     frames = [table.frame().assign(series=table.history.name) for table in tables]
     return pd.concat(frames, ignore_index=True)
@@ -91,15 +89,6 @@ def price_risks(forecast: Forecast, history: History, spike_per_mwh: float) -> d
     }
 
 
-def _forecasts(rolling: Rolling, known: Sequence[History]) -> list[Forecast]:
-    if len(known) > 1 and rolling.is_due(known[0].origin):
-        if not isinstance(rolling.model, Ensemble):
-            raise InputError(f"{rolling.model.name} takes one series at a time")
-        rolling.model.fit(known, rolling.horizon)
-        rolling.fitted_at = known[0].origin
-    return [rolling.forecast(history) for history in known]
-
-
 class _Table:
     """Forecasts of one history, each beside what came to pass."""
 
@@ -108,7 +97,7 @@ class _Table:
         self._spike_per_mwh = spike_per_mwh
         self._per_day = pd.Timedelta(days=1) // history.step
         self._target = history.target.to_numpy()
-        self._filled = fill_gaps(self._target, self._per_day)
+        self._filled = np.nan_to_num(fill_gaps(self._target, self._per_day))
         self._parts: list[dict[str, np.ndarray]] = []
 
     def add(self, forecast: Forecast) -> None:

@@ -14,6 +14,7 @@ from feeders.arrays import Flags, Floats, Ints
 from feeders.errors import InputError
 from forecasting.history import History
 from forecasting.inputs.calendar import Calendar, calendar, clear_sky
+from forecasting.inputs.gaps import fill_gaps
 
 PROFILE_DAYS = 28
 """How far back daily profiles look."""
@@ -22,7 +23,7 @@ _SMALLEST_ENVELOPE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Past:
+class HistoryArrays:
     """Arrays that share positions. The data runs from `first` up to the origin at `end`.
 
     Before `first` the first day is repeated, so that any lag exists, however short the history.
@@ -42,7 +43,7 @@ class Past:
     is_known: Flags
 
     @classmethod
-    def of(cls, history: History, steps: int, most: int | None = None) -> Past:
+    def of(cls, history: History, steps: int, most: int | None = None) -> HistoryArrays:
         """The last `most` intervals of a history; by default, as many as one forecast reads."""
         per_day = pd.Timedelta(days=1) // history.step
         margin = (PROFILE_DAYS + 2 + steps // per_day) * per_day
@@ -180,17 +181,8 @@ class Past:
 
 
 def _padded(values: Floats, margin: int, per_day: int) -> Floats:
-    filled = fill_gaps(values, per_day)
+    filled = np.nan_to_num(fill_gaps(values, per_day))
     return np.concatenate([np.resize(np.resize(filled, per_day), margin), filled])
-
-
-def fill_gaps(values: Floats, per_day: int) -> Floats:
-    """Fill from the past alone: the last value for an hour, then the same time on the last day."""
-    if not np.isnan(values).any():
-        return values
-    held = pd.Series(values).ffill(limit=max(per_day // 24, 1))
-    by_day = pd.Series(values).groupby(np.arange(len(values)) % per_day).ffill()
-    return np.asarray(held.fillna(by_day).ffill().fillna(0.0))
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from feeders.arrays import Floats, Ints
-from forecasting.inputs.arrays import Past
+from forecasting.inputs.arrays import HistoryArrays
 from forecasting.inputs.issued import Issued
 from forecasting.inputs.profiles import Profiles
 from forecasting.inputs.scale import Scale
@@ -47,14 +47,14 @@ class Features:
     def shape(self) -> tuple[int, int]:
         return len(self.origins), self.leads.shape[-1]
 
-    def targets(self, past: Past) -> tuple[Floats, Floats]:
+    def targets(self, past: HistoryArrays) -> tuple[Floats, Floats]:
         """The scores that came to pass, and their weights: zero in gaps and beyond the origin."""
         times = self.origins[:, None] + self.leads
         reached = np.minimum(times, past.end - 1)
         return self.scale.forward(past.values[reached]), past.weight[reached] * (times < past.end)
 
 
-def features(past: Past, origins: Ints, leads: Ints) -> Features:
+def features(past: HistoryArrays, origins: Ints, leads: Ints) -> Features:
     """Inputs for `leads`, which is one row for all origins or one row for each."""
     scale = Scale.of_target(past, origins)
     profiles = Profiles(past, past.values, origins, local=past.history.kind == "load")
@@ -62,7 +62,7 @@ def features(past: Past, origins: Ints, leads: Ints) -> Features:
     levels = _earlier_days(profiles, scale, column, leads)
     recent, signals, context = _last_day(past, profiles, scale, column)
     levels |= recent
-    signals |= _standing(past, profiles, scale, column, levels)
+    signals |= _recent_rank(past, profiles, scale, column, levels)
     _add_calendar(past, column, leads, signals, context)
     for number, series in enumerate(past.observed):
         signals |= _prefixed(f"observed{number}", _observed(past, series, origins, leads))
@@ -74,7 +74,7 @@ def features(past: Past, origins: Ints, leads: Ints) -> Features:
 
 
 @lru_cache(maxsize=1)
-def latest_features(past: Past) -> Features:
+def latest_features(past: HistoryArrays) -> Features:
     """Inputs for every lead from the origin; an ensemble's members share the one result."""
     return features(past, np.array([past.end]), np.arange(past.steps))
 
@@ -99,7 +99,7 @@ def _earlier_days(profiles: Profiles, scale: Scale, origins: Ints, leads: Ints) 
 
 
 def _last_day(
-    past: Past, profiles: Profiles, scale: Scale, origins: Ints
+    past: HistoryArrays, profiles: Profiles, scale: Scale, origins: Ints
 ) -> tuple[Columns, Columns, Columns]:
     """The latest values, and how they stand against what earlier days did at that time."""
     back = np.arange(1, max(past.per_day, 3) + 1)
@@ -126,8 +126,8 @@ def _last_day(
     return levels, signals, context
 
 
-def _standing(
-    past: Past, profiles: Profiles, scale: Scale, origins: Ints, levels: Columns
+def _recent_rank(
+    past: HistoryArrays, profiles: Profiles, scale: Scale, origins: Ints, levels: Columns
 ) -> Columns:
     """Where the last hours stood in the month's range for their time of day, carried to the target.
 
@@ -148,7 +148,7 @@ def _standing(
 
 
 def _add_calendar(
-    past: Past, origins: Ints, leads: Ints, signals: Columns, context: Columns
+    past: HistoryArrays, origins: Ints, leads: Ints, signals: Columns, context: Columns
 ) -> None:
     calendar, times = past.calendar, origins + leads
     day_type = calendar.day_type
@@ -175,7 +175,7 @@ def _add_calendar(
     }
 
 
-def _observed(past: Past, series: Floats, origins: Ints, leads: Ints) -> Columns:
+def _observed(past: HistoryArrays, series: Floats, origins: Ints, leads: Ints) -> Columns:
     scale = Scale.of(past, series, origins, knee=3.0)
     profiles, column = Profiles(past, series, origins, local=True), origins[:, None]
     back = np.arange(1, past.per_day + 1, past.count(30))
@@ -193,7 +193,9 @@ def _observed(past: Past, series: Floats, origins: Ints, leads: Ints) -> Columns
     }
 
 
-def _known_ahead(past: Past, series: Floats, scale: Scale, origins: Ints, leads: Ints) -> Columns:
+def _known_ahead(
+    past: HistoryArrays, series: Floats, scale: Scale, origins: Ints, leads: Ints
+) -> Columns:
     """Changes in an input, over the target's spread: a megawatt counts the same in a calm week."""
     profiles = Profiles(past, series, origins, local=past.history.kind == "load")
     column, near = origins[:, None], past.count(120)
@@ -215,7 +217,9 @@ def _known_ahead(past: Past, series: Floats, scale: Scale, origins: Ints, leads:
     return {name: change / scale.spread for name, change in changes.items()}
 
 
-def _issued(past: Past, scale: Scale, origins: Ints, leads: Ints, usual: Floats) -> Columns:
+def _issued(
+    past: HistoryArrays, scale: Scale, origins: Ints, leads: Ints, usual: Floats
+) -> Columns:
     issued, column = Issued(past, origins), origins[:, None]
 
     def score(origins: Ints, leads: Ints | int) -> Floats:

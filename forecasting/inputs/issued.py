@@ -3,7 +3,7 @@
 import numpy as np
 
 from feeders.arrays import Floats, Ints
-from forecasting.inputs.arrays import Past
+from forecasting.inputs.arrays import HistoryArrays
 
 _OLDEST_DAYS = 8  # AEMO's longest run covers a week
 
@@ -11,7 +11,7 @@ _OLDEST_DAYS = 8  # AEMO's longest run covers a week
 class Issued:
     """Look-up of the latest value published for an interval, around a set of origins."""
 
-    def __init__(self, past: Past, origins: Ints) -> None:
+    def __init__(self, past: HistoryArrays, origins: Ints) -> None:
         self._width = past.end + 1
         keys, values = np.array([-1]), np.array([np.nan])
         if (table := past.history.issued) is not None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from feeders.arrays import Floats, Ints
-from forecasting.inputs.arrays import PROFILE_DAYS, Past
+from forecasting.inputs.arrays import PROFILE_DAYS, HistoryArrays
 
 _LIKE_DAYS = 5
 
@@ -15,7 +15,7 @@ class Profiles:
     each whole day of lead.
     """
 
-    def __init__(self, past: Past, series: Floats, origins: Ints, local: bool) -> None:
+    def __init__(self, past: HistoryArrays, series: Floats, origins: Ints, local: bool) -> None:
         """`local` follows the wall clock across daylight saving, as people's habits do."""
         self._per_day, self._steps = past.per_day, past.steps
         self._begin = int(origins.min()) - past.per_day - 2
@@ -45,7 +45,7 @@ class Profiles:
 
 
 def _statistics(
-    past: Past, series: Floats, times: Ints, skipped: int, local: bool
+    past: HistoryArrays, series: Floats, times: Ints, skipped: int, local: bool
 ) -> dict[str, Floats]:
     days = skipped + np.arange(1, PROFILE_DAYS + 1)
     lagged = np.maximum(times[:, None] - days * past.per_day, 0)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from feeders.arrays import Floats, Ints
-from forecasting.inputs.arrays import Past
+from forecasting.inputs.arrays import HistoryArrays
 
 _KNEES = {"price": 1.0, "load": 3.0, "pv": 10.0, "other": 1.5}
 _NORMAL_SCORES = np.linspace(-2.75, 2.75, 89)
@@ -37,7 +37,7 @@ class Scale:
     blended: Floats = field(default_factory=lambda: np.empty(0))
 
     @classmethod
-    def of(cls, past: Past, series: Floats, origins: Ints, knee: float) -> Scale:
+    def of(cls, past: HistoryArrays, series: Floats, origins: Ints, knee: float) -> Scale:
         """From the median and the central range of the fortnight before each origin."""
         ordered = _ordered(past, series, origins, days=14, samples=337)
         low, centre, high = (ordered[:, [ordered.shape[1] * tenths // 10]] for tenths in (1, 5, 9))
@@ -47,7 +47,7 @@ class Scale:
         return cls(centre, np.maximum(spread, 1e-6 * (1 + abs(centre))), knee)
 
     @classmethod
-    def of_target(cls, past: Past, origins: Ints) -> Scale:
+    def of_target(cls, past: HistoryArrays, origins: Ints) -> Scale:
         """The scale that suits the kind of series."""
         scale = cls.of(past, past.values, origins, _KNEES[past.history.kind])
         if past.history.kind != "price":
@@ -67,7 +67,7 @@ class Scale:
         return self.centre + self.knee * self.spread * bent
 
 
-def _ordered(past: Past, series: Floats, origins: Ints, days: int, samples: int) -> Floats:
+def _ordered(past: HistoryArrays, series: Floats, origins: Ints, days: int, samples: int) -> Floats:
     """Sorted samples of the days before each origin; a prime count meets every time of day."""
     back = np.unique(np.linspace(1, days * past.per_day, samples).astype(np.intp))
     return np.sort(series[origins[:, None] - back])

@@ -1,4 +1,4 @@
-"""Models that learn nothing: the yardsticks for those that do."""
+"""Models that learn nothing: the baselines for those that do."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from feeders.arrays import Floats
-from forecasting.inputs.arrays import Past
+from forecasting.inputs.arrays import HistoryArrays
 from forecasting.inputs.features import Features, latest_features
 from forecasting.inputs.issued import Issued
 
@@ -16,7 +16,7 @@ class _Rule:
     def needs(self, per_day: int, steps: int) -> int:
         return per_day
 
-    def fit(self, pasts: Sequence[Past]) -> None:
+    def fit(self, pasts: Sequence[HistoryArrays]) -> None:
         """There is nothing to learn."""
 
 
@@ -27,7 +27,7 @@ class Persistence(_Rule):
     def needs(self, per_day: int, steps: int) -> int:
         return 1
 
-    def predict(self, past: Past) -> Floats:
+    def predict(self, past: HistoryArrays) -> Floats:
         return np.full(past.steps, past.measured[np.flatnonzero(past.is_known)[-1]])
 
 
@@ -35,15 +35,15 @@ class Persistence(_Rule):
 class SeasonalNaive(_Rule):
     """The same time yesterday; beyond a day ahead, the last 24 hours again."""
 
-    def predict(self, past: Past) -> Floats:
+    def predict(self, past: HistoryArrays) -> Floats:
         return np.resize(past.measured[-past.per_day :], past.steps)
 
 
 @dataclass
 class Profile(_Rule):
-    """The typical recent day, entered from the last value."""
+    """Starts at the last observed value and fades into the typical day of recent weeks."""
 
-    def predict(self, past: Past) -> Floats:
+    def predict(self, past: HistoryArrays) -> Floats:
         inputs = latest_features(past)
         return past.restore(inputs.scale.inverse(profile_score(past, inputs))[0])
 
@@ -52,28 +52,28 @@ class Profile(_Rule):
 class Published(Profile):
     """AEMO's own forecast as it stood at the origin, and the profile where it does not reach."""
 
-    def predict(self, past: Past) -> Floats:
+    def predict(self, past: HistoryArrays) -> Floats:
         published = _published(past)
         return np.where(np.isnan(published), super().predict(past), published)
 
 
 @dataclass
-class Outsider(Persistence):
+class Reference(Persistence):
     """An ensemble's check on its learners: AEMO's forecast if there are any, or else persistence.
 
     Where AEMO's does not reach it abstains, so that it is weighted on AEMO's own merit.
     """
 
-    def predict(self, past: Past) -> Floats:
+    def predict(self, past: HistoryArrays) -> Floats:
         return super().predict(past) if past.history.issued is None else _published(past)
 
 
-def _published(past: Past) -> Floats:
+def _published(past: HistoryArrays) -> Floats:
     origin = np.array([past.end])
     return Issued(past, origin).at(origin, np.arange(past.steps))
 
 
-def profile_score(past: Past, inputs: Features) -> Floats:
+def profile_score(past: HistoryArrays, inputs: Features) -> Floats:
     """The mean of the week's and the like days' profiles, plus today's anomaly as it fades."""
     usual = (inputs.levels["week"] + inputs.levels["like_days"]) / 2
     anomaly = (inputs.signals["above_week"] + inputs.signals["above_like_days"]) / 2

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from feeders.arrays import Floats, Ints
-from forecasting.inputs.arrays import Past
+from forecasting.inputs.arrays import HistoryArrays
 from forecasting.inputs.features import Features, features, latest_features, stacked
 from forecasting.models.base import learner_needs, recency
 from forecasting.models.baselines import profile_score
@@ -42,7 +42,7 @@ class Linear:
     def needs(self, per_day: int, steps: int) -> int:
         return learner_needs(per_day, steps)
 
-    def fit(self, pasts: Sequence[Past]) -> None:
+    def fit(self, pasts: Sequence[HistoryArrays]) -> None:
         self.knots = _knots(pasts[0].steps)
         # On a fine step each origin costs more, and there are fewer days to cover.
         most = _MOST_ORIGINS // len(pasts) // (2 if pasts[0].per_day > 48 else 1) + 1
@@ -63,12 +63,12 @@ class Linear:
 
         self.coefficients = np.stack(in_threads(fit_knot, range(len(self.knots))), axis=1)
 
-    def predict(self, past: Past) -> Floats:
+    def predict(self, past: HistoryArrays) -> Floats:
         inputs = latest_features(past)
         scores = profile_score(past, inputs) + self.correction(past, inputs)
         return past.restore(inputs.scale.inverse(scores))
 
-    def correction(self, past: Past, inputs: Features) -> Floats:
+    def correction(self, past: HistoryArrays, inputs: Features) -> Floats:
         """What it adds to the profile, by origin and lead."""
         design = self._bounded(np.moveaxis(_design(past, inputs)[1], 0, -1))
         phases = _phase(past, inputs.origins)[:, None]
@@ -94,7 +94,7 @@ class _Sample:
     cells: Ints
 
     @classmethod
-    def of(cls, past: Past, most: int, knots: Ints) -> "_Sample":
+    def of(cls, past: HistoryArrays, most: int, knots: Ints) -> "_Sample":
         days = (past.end - past.first) // past.per_day
         origins = past.training_origins(min(most, _ORIGINS_PER_DAY * days))
         inputs = features(past, origins, knots)
@@ -116,15 +116,15 @@ def _knots(steps: int) -> Ints:
     return np.unique(np.round(np.linspace(0, 1, _MOST_KNOTS) ** 2 * (steps - 1)).astype(np.intp))
 
 
-def _phase_count(past: Past) -> int:
+def _phase_count(past: HistoryArrays) -> int:
     return past.per_day if past.per_day <= 48 else 24
 
 
-def _phase(past: Past, origins: Ints) -> Ints:
+def _phase(past: HistoryArrays, origins: Ints) -> Ints:
     return (past.calendar.hour[origins] * _phase_count(past) / 24 + 1e-9).astype(np.intp)
 
 
-def _design(past: Past, inputs: Features) -> tuple[list[str], Floats]:
+def _design(past: HistoryArrays, inputs: Features) -> tuple[list[str], Floats]:
     base = profile_score(past, inputs)
     columns = {name: level - base for name, level in inputs.levels.items()}
     columns |= inputs.signals | {"base": base, "constant": np.ones(1)}

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from feeders.arrays import Floats
-from forecasting.inputs.arrays import Past
+from forecasting.inputs.arrays import HistoryArrays
 from forecasting.inputs.features import Features, features, stacked
 from forecasting.models.base import recency
 from forecasting.models.baselines import profile_score
@@ -14,7 +14,7 @@ _LEADS_PER_ORIGIN = 6
 _DAILY_REPEATS = 3
 
 
-def feature_rows(past: Past, inputs: Features, base: Floats) -> Floats:
+def feature_rows(past: HistoryArrays, inputs: Features, base: Floats) -> Floats:
     """Features for a correction to `base`, against which every guess at the level is stated."""
     columns = {name: level - base for name, level in inputs.levels.items()}
     columns |= inputs.signals | inputs.context
@@ -28,7 +28,10 @@ def feature_rows(past: Past, inputs: Features, base: Floats) -> Floats:
 
 
 def training_rows(
-    pasts: Sequence[Past], leads: range, most: int, base_of: Callable[[Past, Features], Floats]
+    pasts: Sequence[HistoryArrays],
+    leads: range,
+    most: int,
+    base_of: Callable[[HistoryArrays, Features], Floats],
 ) -> tuple[Floats, Floats, Floats]:
     """About `most` random rows from these leads, the corrections they called for, and weights."""
     parts = []

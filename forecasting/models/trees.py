@@ -8,7 +8,7 @@ import lightgbm
 import numpy as np
 
 from feeders.arrays import Floats
-from forecasting.inputs.arrays import Past
+from forecasting.inputs.arrays import HistoryArrays
 from forecasting.inputs.features import Features, latest_features
 from forecasting.models.base import learner_needs
 from forecasting.models.baselines import profile_score
@@ -50,11 +50,11 @@ class Trees:
     def needs(self, per_day: int, steps: int) -> int:
         return learner_needs(per_day, steps)
 
-    def fit(self, pasts: Sequence[Past]) -> None:
+    def fit(self, pasts: Sequence[HistoryArrays]) -> None:
         self.linear.fit(pasts)
         self.boosters = in_threads(partial(self._boost, pasts), _spans(pasts[0].steps))
 
-    def predict(self, past: Past) -> Floats:
+    def predict(self, past: HistoryArrays) -> Floats:
         inputs = latest_features(past)
         linear = self._linear_score(past, inputs)
         rows = feature_rows(past, inputs, linear)
@@ -65,10 +65,10 @@ class Trees:
         stages = np.vstack([profile_score(past, inputs), linear, linear + np.hstack(corrections)])
         return past.restore(inputs.scale.inverse(stages[0 if self.with_stages else -1 :]))
 
-    def _linear_score(self, past: Past, inputs: Features) -> Floats:
+    def _linear_score(self, past: HistoryArrays, inputs: Features) -> Floats:
         return profile_score(past, inputs) + self.linear.correction(past, inputs)
 
-    def _boost(self, pasts: Sequence[Past], leads: range) -> lightgbm.Booster:
+    def _boost(self, pasts: Sequence[HistoryArrays], leads: range) -> lightgbm.Booster:
         # A short history is soon learned by heart.
         days = max(int(past.is_known.sum()) // past.per_day for past in pasts)
         most = min(_ROWS_PER_BOOSTER, 400 * days * len(pasts))

@@ -12,8 +12,9 @@ from feeders.arrays import Floats
 from feeders.clock import Duration, count_steps
 from feeders.errors import InputError
 from forecasting.forecast import Forecast
-from forecasting.history import History
-from forecasting.inputs.arrays import Past, fill_gaps
+from forecasting.history import History, as_history
+from forecasting.inputs.arrays import HistoryArrays
+from forecasting.inputs.gaps import fill_gaps
 from forecasting.perturbation.smoothing import OutOfReach, smooth_profile
 
 
@@ -23,9 +24,9 @@ class _Generator:
     sees_future = True
 
     def __init__(self, truth: History | pd.Series) -> None:
-        self._truth = truth if isinstance(truth, History) else History(truth)
+        self._truth = as_history(truth)
         self._per_day = pd.Timedelta(days=1) // self._truth.step
-        self._values = fill_gaps(self._truth.target.to_numpy(), self._per_day)
+        self._values = np.nan_to_num(fill_gaps(self._truth.target.to_numpy(), self._per_day))
         self._steps = 0
 
     def fit(self, history: History, horizon: Duration) -> Self:
@@ -73,7 +74,7 @@ class SmoothError(_Generator):
     def predict(self, history: History) -> Forecast:
         actual, clear_sky = self._window(self._values, history.origin), None
         if history.kind == "pv":
-            past = Past.of(history, self._steps)
+            past = HistoryArrays.of(history, self._steps)
             actual, clear_sky = np.maximum(actual, 0), past.envelope[past.end :]
         try:
             profile = smooth_profile(

@@ -3,10 +3,10 @@
 import numpy as np
 
 from feeders.arrays import Floats, Ints
-from forecasting.inputs.arrays import Past
+from forecasting.inputs.arrays import HistoryArrays
 
 
-def lag_inputs(past: Past, scaled: Floats, origins: Ints) -> Floats:
+def lag_inputs(past: HistoryArrays, scaled: Floats, origins: Ints) -> Floats:
     """One row for each origin."""
     column, day, week = origins[:, None], past.per_day, _week_mean(scaled, past.per_day)
     # The last values, and the same moment on earlier days with what came next.
@@ -24,7 +24,7 @@ def lag_inputs(past: Past, scaled: Floats, origins: Ints) -> Floats:
     return np.hstack([scaled[column + lags], week[column + around], *blocks, *clock])
 
 
-def usual_course(past: Past, scaled: Floats, origins: Ints) -> Floats:
+def weekly_baseline(past: HistoryArrays, scaled: Floats, origins: Ints) -> Floats:
     """The mean day of the last week, entered from the last value: what the ELMs then correct."""
     column, leads = origins[:, None], np.arange(past.steps)
     week = _week_mean(scaled, past.per_day)

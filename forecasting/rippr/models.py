@@ -9,10 +9,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from feeders.arrays import Floats, Ints
 from forecasting.history import History
-from forecasting.inputs.arrays import Past
+from forecasting.inputs.arrays import HistoryArrays
 from forecasting.models.base import learner_needs
 from forecasting.rippr.elm import ELMRegressor
-from forecasting.rippr.lags import lag_inputs, usual_course
+from forecasting.rippr.lags import lag_inputs, weekly_baseline
 from forecasting.rippr.preprocessing import Scaler
 from forecasting.rippr.settings import RipprSettings
 from forecasting.rippr.vmd import vmd, window_ends
@@ -34,20 +34,20 @@ class Rippr:
     Attributes:
         scalers: one for each series that it was fitted on.
         centres: the warm start of every window, which keeps a mode's meaning the same in all.
-        trust: by lead, the share of the sum that held good on the latest 30% of the training data
+        shrinkage: by lead, the share of the sum that held on the latest 30% of the training data
             when the ELMs were fitted without it.
     """
 
     settings: RipprSettings = field(default_factory=RipprSettings)
     scalers: dict[str, Scaler] = field(default_factory=dict)
     centres: Floats = field(default_factory=lambda: np.empty(0))
-    trust: Floats = field(default_factory=lambda: np.empty(0))
+    shrinkage: Floats = field(default_factory=lambda: np.empty(0))
     machines: list[ELMRegressor] = field(default_factory=list)
 
     def needs(self, per_day: int, steps: int) -> int:
         return learner_needs(per_day, steps)
 
-    def fit(self, pasts: Sequence[Past], windows: int = _WINDOWS) -> None:
+    def fit(self, pasts: Sequence[HistoryArrays], windows: int = _WINDOWS) -> None:
         first = pasts[0]
         span = max(windows // len(pasts), 2 * (first.steps + first.per_day))
         self.scalers = {past.history.name: _scaler(past, span) for past in pasts}
@@ -55,30 +55,32 @@ class Rippr:
         samples = [self._samples(past, span, _ROWS // len(pasts) + 1) for past in pasts]
         ages, tails, lags, targets = (np.concatenate(part) for part in zip(*samples, strict=True))
         # A region's load is smooth enough to fit closely; prices and the sun are mostly noise.
-        closeness = 10.0 if first.history.kind == "load" else 0.3
+        inverse_penalty = 10.0 if first.history.kind == "load" else 0.3
 
-        self.trust = np.ones(first.steps)
+        self.shrinkage = np.ones(first.steps)
         cut = np.quantile(ages, 0.3)
         early, late = ages > cut + first.steps, ages <= cut
         if self.settings.raw_lags and early.any():
-            self._train(tails[early], lags[early], targets[early], closeness)
-            self.trust = _trust(self._sum(tails[late], lags[late]), targets[late].sum(axis=1))
-        self._train(tails, lags, targets, closeness)
+            self._train(tails[early], lags[early], targets[early], inverse_penalty)
+            self.shrinkage = _shrinkage(
+                self._sum(tails[late], lags[late]), targets[late].sum(axis=1)
+            )
+        self._train(tails, lags, targets, inverse_penalty)
 
-    def predict(self, past: Past) -> Floats:
+    def predict(self, past: HistoryArrays) -> Floats:
         return past.restore(self.predict_from(past, np.array([past.end])))
 
-    def predict_from(self, past: Past, origins: Ints) -> Floats:
+    def predict_from(self, past: HistoryArrays, origins: Ints) -> Floats:
         """Forecasts of `past.values`, one row for each origin, from the window that ends there."""
         scaled = self._scaled(past)
         lags, usual = self._seasonal(past, scaled, origins)
         learned = self._sum(self._tails(past, scaled, origins), lags)
-        return self._scaler_of(past).unscale(usual + self.trust * learned)
+        return self._scaler_of(past).unscale(usual + self.shrinkage * learned)
 
-    def _train(self, tails: Floats, lags: Floats, targets: Floats, closeness: float) -> None:
+    def _train(self, tails: Floats, lags: Floats, targets: Floats, inverse_penalty: float) -> None:
         def train(mode: int) -> ELMRegressor:
             nodes, seed = self.settings.hidden_nodes, self.settings.seed + mode
-            machine = ELMRegressor(nodes, closeness, direct_links=True, random_state=seed)
+            machine = ELMRegressor(nodes, inverse_penalty, direct_links=True, random_state=seed)
             return machine.fit(np.hstack([tails[:, mode], lags]), targets[:, mode])
 
         self.machines = in_threads(train, range(self.settings.modes + 1))
@@ -87,21 +89,25 @@ class Rippr:
         by_mode = enumerate(self.machines)
         return np.asarray(sum(elm.outputs(np.hstack([tails[:, k], lags])) for k, elm in by_mode))
 
-    def _scaler_of(self, past: Past) -> Scaler:
+    def _scaler_of(self, past: HistoryArrays) -> Scaler:
         return self.scalers.get(past.history.name) or _scaler(past, _WINDOWS)
 
-    def _scaled(self, past: Past) -> Floats:
+    def _scaled(self, past: HistoryArrays) -> Floats:
         return self._scaler_of(past).scale(past.values)
 
-    def _tails(self, past: Past, scaled: Floats, ends: Ints) -> Floats:
+    def _tails(self, past: HistoryArrays, scaled: Floats, ends: Ints) -> Floats:
         return window_ends(scaled, ends, _window(past), _TAIL, self.centres, self.settings.alpha)
 
-    def _seasonal(self, past: Past, scaled: Floats, origins: Ints) -> tuple[Floats, Floats]:
+    def _seasonal(
+        self, past: HistoryArrays, scaled: Floats, origins: Ints
+    ) -> tuple[Floats, Floats]:
         if not self.settings.raw_lags:
             return np.empty((len(origins), 0)), np.zeros((len(origins), past.steps))
-        return lag_inputs(past, scaled, origins), usual_course(past, scaled, origins)
+        return lag_inputs(past, scaled, origins), weekly_baseline(past, scaled, origins)
 
-    def _samples(self, past: Past, span: int, most: int) -> tuple[Ints, Floats, Floats, Floats]:
+    def _samples(
+        self, past: HistoryArrays, span: int, most: int
+    ) -> tuple[Ints, Floats, Floats, Floats]:
         """For up to `most` of the last `span` origins: age, mode tails, lags and targets."""
         scaled = self._scaled(past)
         earliest = min(past.first_origin, past.end - past.steps)
@@ -119,7 +125,7 @@ class Rippr:
 
 def latest_modes(history: History, settings: RipprSettings) -> pd.DataFrame:
     """The window that ends at the origin, clipped, and its modes, in the target's unit."""
-    past = Past.of(history, 1)
+    past = HistoryArrays.of(history, 1)
     scaler, window = _scaler(past, _WINDOWS), _window(past)
     scaled = scaler.scale(past.values)
     centres = _centres(past, scaled, settings)
@@ -131,21 +137,21 @@ def latest_modes(history: History, settings: RipprSettings) -> pd.DataFrame:
     return pd.DataFrame(np.vstack([parts.sum(axis=0), parts]).T, times.rename("time"), names)
 
 
-def _window(past: Past) -> int:
+def _window(past: HistoryArrays) -> int:
     """Whole days, since without the mirror a window's end meets its start."""
     return max(7 * past.per_day, 28) if past.per_day <= 48 else 2 * past.per_day
 
 
-def _centres(past: Past, scaled: Floats, settings: RipprSettings) -> Floats:
+def _centres(past: HistoryArrays, scaled: Floats, settings: RipprSettings) -> Floats:
     recent = scaled[-4 * _window(past) :]
     return np.sort(vmd(recent, settings.modes, settings.alpha, tolerance=1e-6).centres)
 
 
-def _scaler(past: Past, span: int) -> Scaler:
+def _scaler(past: HistoryArrays, span: int) -> Scaler:
     return Scaler.fit(past.values[past.first :][-span:])
 
 
-def _trust(learned: Floats, wanted: Floats) -> Floats:
+def _shrinkage(learned: Floats, wanted: Floats) -> Floats:
     """The least-squares share of `learned` in `wanted`, from 0 to 1, over neighbouring leads."""
     leads = np.arange(learned.shape[1])
     near = np.exp(-(((leads - leads[:, None]) / (0.5 + leads[:, None] / 4)) ** 2))

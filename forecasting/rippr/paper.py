@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from feeders.arrays import Floats
-from forecasting.inputs.arrays import Past
+from forecasting.inputs.arrays import HistoryArrays
 from forecasting.rippr.elm import ELMRegressor
 from forecasting.rippr.preprocessing import Scaler
 from forecasting.rippr.settings import RipprSettings
@@ -26,10 +26,10 @@ class PlainElm:
     def needs(self, per_day: int, steps: int) -> int:
         return 4 * LAGS + steps
 
-    def fit(self, pasts: Sequence[Past]) -> None:
+    def fit(self, pasts: Sequence[HistoryArrays]) -> None:
         """All the learning happens at the origin."""
 
-    def predict(self, past: Past) -> Floats:
+    def predict(self, past: HistoryArrays) -> Floats:
         window = past.values[past.first :][-max(WINDOW, 2 * (LAGS + past.steps)) :]
         scaler = Scaler.fit(window)
         total = np.zeros(past.steps)

@@ -21,7 +21,7 @@ _LOCK = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
-class Flight:
+class SwarmPath:
     """Where the swarm went: positions by (iteration, particle, dimension), and their costs."""
 
     positions: Floats
@@ -41,7 +41,7 @@ def minimise(
     iterations: int,
     seed: int,
     progress: Callable[[range], Iterable[int]] = iter,
-) -> Flight:
+) -> SwarmPath:
     """Search within `bounds`. An integer dimension starts whole and moves by whole steps."""
     low, high = np.array(bounds, dtype=float).T
     random = np.random.default_rng(seed)
@@ -75,7 +75,7 @@ def minimise(
             velocity = topology.compute_velocity(swarm, None, unmodified)
         swarm.velocity = np.clip(velocity, -fastest, fastest)
         swarm.position = np.clip(swarm.position + whole(swarm.velocity), low, high)
-    return Flight(np.array(positions), np.array(costs))
+    return SwarmPath(np.array(positions), np.array(costs))
 
 
 @contextmanager

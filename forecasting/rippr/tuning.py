@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from feeders.arrays import Floats
 from feeders.clock import Duration, format_amount, format_duration
 from feeders.errors import InputError
-from forecasting.history import History
-from forecasting.inputs.arrays import Past
+from forecasting.history import History, HistoryLike, as_history
+from forecasting.inputs.arrays import HistoryArrays
+from forecasting.layout import Layout
 from forecasting.rippr.models import Rippr
 from forecasting.rippr.settings import RipprSettings
 from forecasting.rippr.swarm import minimise
-from forecasting.storage.layout import Layout
 from forecasting.threads import serial_blas
 
 MODES = (2, 12)
@@ -44,7 +44,7 @@ class Tuning:
 
 
 def tune(
-    history: History,
+    history: HistoryLike,
     horizon: Duration,
     *,
     particles: int = 10,
@@ -64,7 +64,7 @@ def tune(
         raise InputError(
             "tuning needs two particles, one iteration, and no negative penalty or seed"
         )
-    base = settings or RipprSettings()
+    history, base = as_history(history), settings or RipprSettings()
     relative_rmse = _walk_forward(history, Layout.shared_by([history], horizon))
 
     def settings_at(modes: float, alpha: float) -> RipprSettings:
@@ -74,7 +74,7 @@ def tune(
     def fitness(candidate: RipprSettings) -> float:
         return relative_rmse(candidate) + penalty * candidate.modes
 
-    flight = minimise(
+    search = minimise(
         lambda position: fitness(settings_at(position[0], 10 ** position[1])),
         [MODES, (np.log10(ALPHA[0]), np.log10(ALPHA[1]))],
         is_integer=[True, False],
@@ -83,15 +83,15 @@ def tune(
         seed=seed,
         progress=progress,
     )
-    iteration, particle = np.indices(flight.costs.shape) + 1
+    iteration, particle = np.indices(search.costs.shape) + 1
     path: dict[str, ArrayLike] = {
         "iteration": iteration,
         "particle": particle,
-        "modes": flight.positions[..., 0].astype(int),
-        "alpha": 10 ** flight.positions[..., 1],
-        "fitness": flight.costs,
+        "modes": search.positions[..., 0].astype(int),
+        "alpha": 10 ** search.positions[..., 1],
+        "fitness": search.costs,
     }
-    best = min(settings_at(flight.best[0], 10 ** flight.best[1]), base, key=fitness)
+    best = min(settings_at(search.best[0], 10 ** search.best[1]), base, key=fitness)
     table = pd.DataFrame({name: np.ravel(column) for name, column in path.items()})
     stamped = best.model_copy(update={"tuned_until": history.origin.to_pydatetime()})
     return Tuning(stamped, fitness(best), fitness(base), table)
@@ -101,7 +101,7 @@ def _walk_forward(history: History, layout: Layout) -> Callable[[RipprSettings],
     """A function from settings to their out-of-sample RMSE, as a share of persistence's."""
     per_day, steps = pd.Timedelta(days=1) // history.step, layout.steps
     needed = int(np.ceil(Rippr().needs(per_day, steps) / _TRAINING_SHARE)) + 2 * steps
-    whole = Past.of(history, steps, max(TUNING_DAYS * per_day, 2 * needed))
+    whole = HistoryArrays.of(history, steps, max(TUNING_DAYS * per_day, 2 * needed))
     known = np.flatnonzero(whole.is_known)
     if len(known) < needed:
         raise InputError(
@@ -109,7 +109,7 @@ def _walk_forward(history: History, layout: Layout) -> Callable[[RipprSettings],
             f"{history.name}, and there is {format_amount(len(known) * history.step)}"
         )
     split = int(known[int(_TRAINING_SHARE * len(known))])
-    training = Past.of(
+    training = HistoryArrays.of(
         history.until(whole.start + split * history.step), steps, split - whole.first
     )
     origins = np.arange(split, whole.end - steps + 1)
@@ -120,12 +120,12 @@ def _walk_forward(history: History, layout: Layout) -> Callable[[RipprSettings],
         misses = (forecasts - whole.values[times]) * whole.weight[times]
         return float(np.sqrt(np.mean(misses**2)))
 
-    yardstick = rmse(whole.values[origins - 1, None]) or 1.0
+    baseline = rmse(whole.values[origins - 1, None]) or 1.0
 
     def relative_rmse(settings: RipprSettings) -> float:
         model = Rippr(settings)
         with serial_blas():
             model.fit([training], _MOST_TRAINING_WINDOWS)
-            return rmse(model.predict_from(whole, origins)) / yardstick
+            return rmse(model.predict_from(whole, origins)) / baseline
 
     return relative_rmse

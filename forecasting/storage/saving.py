@@ -10,9 +10,10 @@ import numpy as np
 from feeders.errors import InputError
 from forecasting.ensemble import Ensemble
 from forecasting.inputs.scale import Scale
-from forecasting.models.baselines import Outsider, Persistence, Profile, Published, SeasonalNaive
+from forecasting.layout import Layout
+from forecasting.models.baselines import Persistence, Profile, Published, Reference, SeasonalNaive
 from forecasting.models.linear import Linear
-from forecasting.models.plugged import PluggedIn
+from forecasting.models.regressor import SklearnModel
 from forecasting.models.trees import Trees
 from forecasting.rippr.elm import ELMRegressor
 from forecasting.rippr.models import Rippr
@@ -20,22 +21,32 @@ from forecasting.rippr.paper import PlainElm, RipprPaper
 from forecasting.rippr.preprocessing import Scaler
 from forecasting.rippr.settings import RipprSettings
 from forecasting.storage.archive import load_archive, save_archive
-from forecasting.storage.layout import Layout
 from forecasting.uncertainty.calibration import Calibration
-from forecasting.uncertainty.residuals import Entry, Ledger
+from forecasting.uncertainty.residuals import LoggedForecast, ResidualLog
 
 FORMAT = "Gridcast model"
-VERSION = 1
+VERSION = 2
 """Raise it, with a migration, when a class's fields or a model's features change."""
 
 _CLASSES = {
     cls.__name__: cls
     for cls in (
-        *(Ensemble, Layout, Ledger, Entry, Scale, Calibration),
-        *(Persistence, SeasonalNaive, Profile, Published, Outsider, Linear, Trees, PluggedIn),
+        *(Ensemble, Layout, ResidualLog, LoggedForecast, Scale, Calibration),
+        *(Persistence, SeasonalNaive, Profile, Published, Reference, Linear, Trees, SklearnModel),
         *(Rippr, RipprPaper, PlainElm, Scaler),
     )
 }
+_RENAMED = {
+    "Ledger": "ResidualLog",
+    "Entry": "LoggedForecast",
+    "Outsider": "Reference",
+    "PluggedIn": "SklearnModel",
+    "ledgers": "residuals",
+    "hints": "width_inputs",
+    "hint_weights": "width_weights",
+    "trust": "shrinkage",
+}
+"""Format 1's names of classes and fields, and what they are called now."""
 _TYPE = "$type"
 
 
@@ -93,7 +104,7 @@ def _decoded(node: Any) -> Any:
         return [_decoded(item) for item in node]
     if not isinstance(node, dict):
         return node
-    fields = {name: _decoded(item) for name, item in node.items() if name != _TYPE}
+    fields = {_RENAMED.get(key, key): _decoded(item) for key, item in node.items() if key != _TYPE}
     match node[_TYPE]:
         case "dict":
             return dict(fields["items"])
@@ -108,7 +119,7 @@ def _decoded(node: Any) -> Any:
         case "skops":
             return _skops_regressor(fields["content"].tobytes())
         case name:
-            return _CLASSES[name](**fields)
+            return _CLASSES[_RENAMED.get(name, name)](**fields)
 
 
 def _skops_content(regressor: Any) -> np.ndarray:

@@ -26,16 +26,16 @@ _MEMORY_HOURS = np.array([1e-6, 0.1, 0.3, 1, 3, 10, 30, 1e6])
 
 @dataclass(frozen=True, eq=False)
 class Errors:
-    """Past forecasts beside what happened. The last axis is the lead; `actual` is NaN if unknown.
+    """Forecasts beside what happened. The last axis is the lead; `actual` is NaN if unknown.
 
     Attributes:
         members: (forecast, member, lead).
-        hints: (forecast, hint, lead); positive signs, known at the origin, of a wide error.
+        width_inputs: (forecast, input, lead); positive predictors of an error's size.
         importance: (forecast, lead); how much each error counts towards the weights.
     """
 
     members: Floats
-    hints: Floats
+    width_inputs: Floats
     actual: Floats
     importance: Floats
 
@@ -45,7 +45,7 @@ class Calibration:
     """The last axis of each array is the lead, or for `correlation` the lag."""
 
     weights: Floats
-    hint_weights: Floats
+    width_weights: Floats
     quantiles: Floats
     correlation: Floats
 
@@ -55,7 +55,7 @@ class Calibration:
         bands = _bands(is_settled.sum(axis=0), per_day)
         members, steps = errors.members.shape[1:]
         if not bands:
-            return cls._uninformed(members, errors.hints.shape[1], steps, per_day)
+            return cls._uninformed(members, errors.width_inputs.shape[1], steps, per_day)
         middles = [(band.start + band.stop - 1) / 2 for band in bands]
 
         def by_lead(by_band: list[Floats]) -> Floats:
@@ -64,26 +64,28 @@ class Calibration:
 
         weights = by_lead([_best_blend(errors, band) for band in bands])
         misses = errors.actual - (weights * errors.members).sum(axis=1)
-        hint_weights = by_lead([_width(errors.hints[..., band], misses[:, band]) for band in bands])
-        standard = misses / (hint_weights * errors.hints).sum(axis=1)
+        width_weights = by_lead(
+            [_width(errors.width_inputs[..., band], misses[:, band]) for band in bands]
+        )
+        standard = misses / (width_weights * errors.width_inputs).sum(axis=1)
         quantiles = by_lead([_quantiles(standard[:, band]) for band in bands])
-        return cls(weights, hint_weights, quantiles, _correlation(standard, per_day))
+        return cls(weights, width_weights, quantiles, _correlation(standard, per_day))
 
     @classmethod
-    def _uninformed(cls, members: int, hints: int, steps: int, per_day: int) -> Calibration:
+    def _uninformed(cls, members: int, width_inputs: int, steps: int, per_day: int) -> Calibration:
         """Before any error is known: equal weights, and errors as wide as the series itself."""
-        hint_weights = np.zeros((hints, steps))
-        hint_weights[0] = 1
+        width_weights = np.zeros((width_inputs, steps))
+        width_weights[0] = 1
         return cls(
             np.full((members, steps), 1 / members),
-            hint_weights,
+            width_weights,
             np.tile(ndtri(LEVELS)[:, None], steps),
             np.exp(-np.arange(steps) * 24 / per_day / 3),
         )
 
-    def offsets(self, hints: Floats) -> Floats:
+    def offsets(self, width_inputs: Floats) -> Floats:
         """How far each quantile lies from the median."""
-        return np.asarray(self.quantiles * (self.hint_weights * hints).sum(axis=0))
+        return np.asarray(self.quantiles * (self.width_weights * width_inputs).sum(axis=0))
 
 
 def _bands(counts: Floats, per_day: int) -> list[slice]:
@@ -122,13 +124,15 @@ def _best_blend(errors: Errors, band: slice) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
-def _width(hints: Floats, misses: Floats) -> Floats:
-    """The non-negative mix of hints that best predicts the size of an error."""
+def _width(width_inputs: Floats, misses: Floats) -> Floats:
+    """The non-negative mix of width_inputs that best predicts the size of an error."""
     is_settled = ~np.isnan(misses)
     size = np.abs(misses[is_settled])
     thin = slice(None, None, len(size) // 3000 + 1)
-    weights, _ = nnls(hints.transpose(0, 2, 1)[is_settled][thin].astype(float), size[thin])
-    weights[0] += 0.1 * size.mean() + 1e-12  # the first hint is constant: no width may vanish
+    weights, _ = nnls(width_inputs.transpose(0, 2, 1)[is_settled][thin].astype(float), size[thin])
+    weights[0] += (
+        0.1 * size.mean() + 1e-12
+    )  # the first width input is constant: no width may vanish
     return np.asarray(weights)
 
 

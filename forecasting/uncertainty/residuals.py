@@ -9,7 +9,7 @@ import pandas as pd
 
 from feeders.arrays import Floats
 from forecasting.history import History
-from forecasting.inputs.arrays import Past
+from forecasting.inputs.arrays import HistoryArrays
 from forecasting.inputs.scale import Scale
 from forecasting.uncertainty.calibration import HALF_LIFE_DAYS, Calibration, Errors
 
@@ -21,7 +21,7 @@ _ENTRIES_BETWEEN_FITS = 4
 
 
 @dataclass(eq=False)
-class Entry:
+class LoggedForecast:
     """One forecast, in scores.
 
     Attributes:
@@ -33,7 +33,7 @@ class Entry:
     scale: Scale
     envelope: Floats
     members: Floats
-    hints: Floats
+    width_inputs: Floats
     actual: Floats
     is_closed: bool = False
 
@@ -49,25 +49,25 @@ class Entry:
 
 
 @dataclass(eq=False)
-class Ledger:
+class ResidualLog:
     """Entries in time order, and the calibration last fitted on them."""
 
-    entries: list[Entry] = field(default_factory=list)
+    entries: list[LoggedForecast] = field(default_factory=list)
     calibration: Calibration | None = None
     calibrated_at_ns: int = 0
 
     @classmethod
-    def borrowing(cls, entries: list[Entry]) -> Ledger:
-        """A ledger that starts from other series' entries, which it must not settle again."""
+    def borrowing(cls, entries: list[LoggedForecast]) -> ResidualLog:
+        """A log that starts from other series' entries, which it must not settle again."""
         borrowed = [replace(entry, actual=entry.actual.copy(), is_closed=True) for entry in entries]
         return cls(sorted(borrowed, key=lambda entry: entry.origin_ns)[-MOST_ENTRIES:])
 
-    def record(self, entry: Entry) -> None:
+    def record(self, entry: LoggedForecast) -> None:
         """Keep a forecast, unless it follows the last so closely as to repeat its errors."""
         if not self.entries or entry.origin_ns >= self.entries[-1].origin_ns + _SPACING_NS:
             self.entries = [*self.entries[1 - MOST_ENTRIES :], entry]
 
-    def calibration_for(self, past: Past, entry: Entry) -> Calibration:
+    def calibration_for(self, past: HistoryArrays, entry: LoggedForecast) -> Calibration:
         """The calibration for a new forecast; it is refitted daily, given enough new entries."""
         now = entry.origin_ns
         fresh = sum(self.calibrated_at_ns <= old.origin_ns < now for old in self.entries[-20:])
@@ -77,7 +77,7 @@ class Ledger:
             self.calibrated_at_ns = now
         return self.calibration
 
-    def _errors(self, past: Past, newest: Entry) -> Errors:
+    def _errors(self, past: HistoryArrays, newest: LoggedForecast) -> Errors:
         now = newest.origin_ns
         leads_ns = np.arange(past.steps) * past.history.step.value
         earlier = [entry for entry in self.entries if entry.origin_ns < now]
@@ -91,7 +91,7 @@ class Ledger:
         envelope = np.array([entry.envelope for entry in recent])
         return Errors(
             np.array([entry.members for entry in recent]),
-            np.array([entry.hints for entry in recent]),
+            np.array([entry.width_inputs for entry in recent]),
             actual,
             envelope * 0.5 ** ((last - origins) / _DAY_NS / HALF_LIFE_DAYS),
         )

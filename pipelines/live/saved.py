@@ -49,12 +49,6 @@ class Fitted:
         return self
 
     def predict(self, history: History) -> Forecast:
-        # AEMO's forecasts can begin or cease between two refits.
-        layout = self.model.layout
-        if layout and layout.has_issued != (history.issued is not None):
-            times = history.target.index[:0]
-            none = pd.DataFrame({"issued": times, "time": times, "value": 0.0})
-            history = replace(history, issued=none if layout.has_issued else None)
         return self.model.predict(history)
 
 
@@ -155,9 +149,7 @@ class State:
         for key, record in kept.get("records", {}).items():
             # Without a record that it can use, a model goes on from the one it was saved with.
             with suppress(KeyError, TypeError, ValueError, InputError):
-                used, model = from_state(record), models.forecasters[key]
-                if model.layout == used.layout:
-                    model.ledgers = used.ledgers
+                models.forecasters[key].take_residuals(from_state(record))
         fitted_at, packed = kept.get("policy", (None, {}))
         memory: Memory = _unpacked(packed, models)
         is_new = fitted_at != models.fitted_at.isoformat()

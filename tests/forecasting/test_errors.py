@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 from feeders import InputError
 from forecasting import BlendedError, SmoothError, backtest, history_of
-from forecasting.inputs.arrays import Past
+from forecasting.inputs.arrays import HistoryArrays
 from forecasting.perturbation.generators import blend
 from forecasting.perturbation.smoothing import OutOfReach, nrmse_of, smooth_profile
 
@@ -48,7 +48,7 @@ def test_smooth_pv_stays_under_the_clear_sky_and_dark_at_night(sample):
     pv = history_of(sample, "pv")
     known = pv.until("2025-01-30")
     made = SmoothError(pv, 0.15).fit(known, "24h").predict(known)
-    actual, past = pv.target[made.times].to_numpy(), Past.of(known, 48)
+    actual, past = pv.target[made.times].to_numpy(), HistoryArrays.of(known, 48)
     assert nrmse_of(made.median, actual) == pytest.approx(0.15, rel=0.01)
     assert (made.median <= np.maximum(past.envelope[past.end :], actual) + 1e-9).all()
     assert (made.median[actual == 0] == 0).all()

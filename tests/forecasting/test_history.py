@@ -4,8 +4,8 @@ import pytest
 
 from feeders import InputError
 from forecasting import History, Place, history_of
-from forecasting.inputs.arrays import fill_gaps
 from forecasting.inputs.calendar import calendar
+from forecasting.inputs.gaps import fill_gaps
 
 TIMES = pd.date_range("2025-01-01", periods=6, freq="30min", tz="+10:00")
 SERIES = pd.Series(range(6), TIMES, name="load")

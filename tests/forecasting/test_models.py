@@ -205,8 +205,17 @@ def test_misuse_is_explained(prices, sample):
         model.fit(prices, "1h").predict(history_of(sample, "price"))
 
 
-def test_a_bare_series_is_pointed_to_history(prices):
-    with pytest.raises(InputError, match="needs a History"):
-        make_forecaster("profile").fit(prices.target, "1h")
+def test_pandas_objects_give_what_their_history_gives(prices):
+    frame = prices.observed.assign(price=prices.target)[["price", "demand"]]
+    history = History(prices.target, "price", observed=prices.observed)
+    made = forecast_of("linear", frame.tz_localize(None), "3h")
+    assert np.array_equal(made.quantiles, forecast_of("linear", history, "3h").quantiles)
+    period = {"horizon": "3h", "every": "6h", "start": prices.origin - DAY, "end": prices.origin}
+    assert "p_spike" in backtest("profile", prices.target, **period)
+
+
+def test_what_is_not_a_time_series_is_explained(prices):
+    with pytest.raises(InputError, match="indexed by time"):
+        make_forecaster("profile").fit(prices.target.reset_index(), "1h")
     with pytest.raises(InputError, match="use History"):
         history_of(prices.target, "price")

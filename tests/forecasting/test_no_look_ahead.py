@@ -11,7 +11,7 @@ from sklearn.linear_model import Ridge
 from feeders import InputError, synthetic_sample
 from forecasting import History, Place, backtest, history_of, make_forecaster
 from forecasting.catalog import MODEL_NAMES
-from forecasting.inputs.arrays import Past
+from forecasting.inputs.arrays import HistoryArrays
 from forecasting.inputs.features import features, latest_features, stacked
 
 HOUR = pd.Timedelta(hours=1)
@@ -92,11 +92,11 @@ def test_training_features_are_those_that_the_origin_would_have_had(target, star
     sample = synthetic_sample(days=24, step="30min", start=start)
     place = Place("Australia/Sydney", "AU-NSW", -33.9, 151.2)
     history = with_every_input(history_of(sample, target, place=place))
-    steps, whole = 96, Past.of(history, 96)
+    steps, whole = 96, HistoryArrays.of(history, 96)
     for back in (97, 250, 341):
         origin = history.origin - back * history.step
         trained = features(whole, np.array([whole.first + 50, whole.end - back]), np.arange(steps))
-        live = latest_features(Past.of(history.until(origin, "48h"), steps))
+        live = latest_features(HistoryArrays.of(history.until(origin, "48h"), steps))
         for group in ("levels", "signals", "context"):
             np.testing.assert_allclose(
                 stacked(getattr(trained, group), trained.shape)[:, 1],

@@ -73,7 +73,7 @@ def test_a_regressor_that_would_need_its_code_run_is_not_saved(prices, tmp_path)
 @pytest.mark.parametrize(
     "kind, version, state, cause",
     [
-        ("Gridcast model", 2, {}, "format 2 by a later Gridcast"),
+        ("Gridcast model", 3, {}, "format 3 by a later Gridcast"),
         ("policy", 1, {}, "holds a policy"),
         ("Gridcast model", 1, {"$type": "os.system"}, "cannot be loaded"),
     ],

@@ -14,7 +14,8 @@ from dispatch.policies.valuing import LITTLE_HISTORY, checked_hours
 from dispatch.simulation.control import Setpoint
 from dispatch.simulation.timeline import Moment
 from feeders.clock import Duration, count_steps, parse_duration
-from forecasting.protocol import REFIT_EVERY, Forecaster
+from forecasting.protocol import Forecaster
+from forecasting.rolling import REFIT_EVERY
 
 
 class HubControl:

@@ -17,10 +17,10 @@ def test_it_finds_a_mixed_integer_minimum():
 
 
 def test_particles_stay_whole_and_within_bounds():
-    flight = fly(1, cost=lambda at: -at.sum())
-    assert (flight.positions[..., 0] % 1 == 0).all()
-    assert ((flight.positions >= [2, 0]) & (flight.positions <= [12, 4])).all()
-    assert flight.best == pytest.approx([12, 4])
+    search = fly(1, cost=lambda at: -at.sum())
+    assert (search.positions[..., 0] % 1 == 0).all()
+    assert ((search.positions >= [2, 0]) & (search.positions <= [12, 4])).all()
+    assert search.best == pytest.approx([12, 4])
 
 
 def test_the_seed_alone_decides_the_path():

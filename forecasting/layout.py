@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -60,6 +60,15 @@ class Layout:
     @property
     def horizon(self) -> pd.Timedelta:
         return self.steps * self.step
+
+    def conformed(self, history: History) -> History:
+        """The history with this layout's inputs: AEMO's forecasts can begin or cease."""
+        if self.has_issued != (history.issued is not None):
+            times = history.target.index[:0]
+            none = pd.DataFrame({"issued": times, "time": times, "value": 0.0})
+            history = replace(history, issued=none if self.has_issued else None)
+        self.check(history)
+        return history
 
     def check(self, history: History) -> None:
         """Refuse a history of another shape, naming the difference."""
