@@ -7,8 +7,6 @@ from datetime import tzinfo
 
 import pandas as pd
 
-import dispatch.policies.saving
-import forecasting.storage.saving
 from dispatch.model.site import Site
 from dispatch.policies.catalog import make_policy
 from dispatch.policies.protocol import Policy
@@ -68,7 +66,7 @@ class Plant:
     def identity(self) -> str:
         """Changes whenever what was learned for this plant would no longer hold."""
         settings = self.scenario.model_dump_json(exclude=_UNUSED_LIVE)
-        formats = dispatch.policies.saving.VERSION, forecasting.storage.saving.VERSION
+        formats = 1, 1  # the oldest policy and forecaster formats that still load
         facts = settings, self.model, self.feed.region, self.feed.source.options.site, formats
         return hashlib.sha256(repr(facts).encode()).hexdigest()
 
