@@ -1,13 +1,11 @@
 """From a scenario's `batch:` section to a list of jobs."""
 
 import glob
-import hashlib
 import itertools
 import json
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -16,6 +14,7 @@ from pydantic import ConfigDict, Field, field_validator
 from feeders.errors import InputError
 from feeders.options import parse_region
 from pipelines.batches.inputs import Digests, shared, sources_in
+from pipelines.batches.keys import job_key
 from pipelines.scenario.loading import changed, study_of, validated
 from pipelines.scenario.sections import folder_of, load_section, settings_of
 from pipelines.scenario.study import Scenario, Section
@@ -136,7 +135,7 @@ def _spread(job: BatchJob, batch: Batch, digests: Digests) -> Iterator[BatchJob]
             regional = _in_region(regional, region) if region else regional
             regional = replace(regional, digest=digests.of(regional.scenario()))
             jobs = list(_by_site(regional, batch.sites)) if batch.sites else [regional]
-            yield from [_keyed(one) for one in jobs]
+            yield from [replace(one, key=job_key(one.scenario(), one.digest)) for one in jobs]
         except (InputError, OSError) as error:
             yield replace(regional, error=str(error))
 
@@ -164,8 +163,3 @@ def _by_site(job: BatchJob, wanted: Literal["all"] | tuple[str, ...]) -> Iterato
     named = itertools.chain(*held.values()) if wanted == "all" else wanted
     for site in dict.fromkeys(named):
         yield job.varied("site", site, {f"{key}.options.site": site for key in held})
-
-
-def _keyed(job: BatchJob) -> BatchJob:
-    facts = version("gridcast"), job.scenario().model_dump_json(), job.digest
-    return replace(job, key=hashlib.sha256(repr(facts).encode()).hexdigest()[:24])

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from pipelines.batches.keys import code_digest
 from pipelines.batches.planning import BatchPlan
 from pipelines.reports import charts
 from pipelines.reports.builder import Report
@@ -80,6 +81,11 @@ def batch_report(plan: BatchPlan, records: Records, table: pd.DataFrame) -> Repo
     if len(failed):
         report.warning(f"{len(failed):,} of the jobs failed. A rerun tries only those again.")
         report.table("failures", "Failed jobs", failed[[*labels, "error"]])
+    if older := sum("figures" in one and one.get("code") != code_digest() for one in records):
+        report.warning(
+            f"{older:,} of the jobs were finished by another build of Gridcast, whose policies "
+            "and models may give other figures. --force runs them again."
+        )
     if len(good) and figures:
         _add_results(report, good, labels, figures)
     warnings = Counter(text for record in records for text in record.get("warnings", []))

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from pipelines.batches.inputs import with_shared_sources
+from pipelines.batches.keys import code_digest
 from pipelines.batches.planning import BatchJob, BatchPlan
 from pipelines.batches.report import batch_report, results_table
 from pipelines.live.jobs import explained
@@ -21,7 +22,7 @@ VERSION = 1
 DIED = "its worker died, perhaps for lack of memory"
 
 Record = dict[str, Any]
-"""A job's `figures`, `warnings` and `synthetic`; or its `error`."""
+"""A job's `figures`, `warnings`, `synthetic` and the digest of its `code`; or its `error`."""
 Runner = Callable[[Sequence[BatchJob], Path, bool], list[Record]]
 
 
@@ -90,6 +91,7 @@ def run_job(job: BatchJob, out: Path, with_report: bool = False) -> Record:
         summary = plain(report.summary)
         record = {
             "version": VERSION,
+            "code": code_digest(),
             "synthetic": report.synthetic,
             "warnings": summary.get("warnings", []),
             "figures": dict(_numbers(summary)),
