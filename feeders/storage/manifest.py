@@ -25,7 +25,7 @@ VERSION = 1
 MANIFEST = "gridcast-store.json"
 LOCK_SECONDS = 120
 
-Entry = dict[str, Any]
+TableEntry = dict[str, Any]
 """One table in the manifest: its `key`, its `parts` by period, and facts about it."""
 
 _PART = re.compile(r"[0-9a-f]{32}\.parquet")
@@ -37,18 +37,18 @@ class Manifest:
     def __init__(self, root: Path) -> None:
         self.root = root
 
-    def manifest(self) -> dict[str, Any]:
+    def contents(self) -> dict[str, Any]:
         path = self.root / MANIFEST
         try:
-            manifest: dict[str, Any] = json.loads(path.read_bytes())
-            if manifest["version"] != VERSION:
+            contents: dict[str, Any] = json.loads(path.read_bytes())
+            if contents["version"] != VERSION:
                 raise InputError(
-                    f"{self.root}: a store of version {manifest['version']}, and this Gridcast "
+                    f"{self.root}: a store of version {contents['version']}, and this Gridcast "
                     f"reads version {VERSION}; upgrade Gridcast"
                 )
-            parts = [name for entry in manifest["tables"] for name in entry["parts"].values()]
-            if all(map(_PART.fullmatch, parts)) and isinstance(manifest["marks"], dict):
-                return manifest
+            parts = [name for entry in contents["tables"] for name in entry["parts"].values()]
+            if all(map(_PART.fullmatch, parts)) and isinstance(contents["marks"], dict):
+                return contents
         except FileNotFoundError:
             return {"version": VERSION, "tables": [], "marks": {}}
         except InputError:
@@ -58,8 +58,8 @@ class Manifest:
         raise InputError(f"{path}: damaged; restore it from a backup, or ingest into a new store")
 
     def read(
-        self, wanted: Callable[[Entry], bool], since: int | None, until: int | None
-    ) -> list[tuple[Entry, pa.Table]]:
+        self, wanted: Callable[[TableEntry], bool], since: int | None, until: int | None
+    ) -> list[tuple[TableEntry, pa.Table]]:
         """The wanted tables' rows from `since` up to `until`, by the time that they are cut on."""
         try:
             return self._read(wanted, since, until)
@@ -68,11 +68,11 @@ class Manifest:
                 return self._read(wanted, since, until)
 
     def _read(
-        self, wanted: Callable[[Entry], bool], since: int | None, until: int | None
-    ) -> list[tuple[Entry, pa.Table]]:
+        self, wanted: Callable[[TableEntry], bool], since: int | None, until: int | None
+    ) -> list[tuple[TableEntry, pa.Table]]:
         low, high = -np.inf if since is None else since, np.inf if until is None else until
         found = []
-        for entry in filter(wanted, self.manifest()["tables"]):
+        for entry in filter(wanted, self.contents()["tables"]):
             firsts = [
                 t for t in sorted(map(int, entry["parts"])) if low - entry["period"] < t < high
             ]
@@ -98,13 +98,13 @@ class Manifest:
         with self._locked():
             try:
                 if not (self.root / MANIFEST).exists():
-                    self._commit(self.manifest())
+                    self._commit(self.contents())
                 (self.root / "parts").mkdir(exist_ok=True)
-                draft = Draft(self, self.manifest())
+                draft = Draft(self)
                 yield draft
                 if draft.changed:
                     _sync_folder(self.root / "parts")
-                    self._commit(draft.manifest)
+                    self._commit(draft.contents)
             except OSError as error:
                 cause = error.strerror or error
                 raise InputError(
@@ -137,8 +137,8 @@ class Manifest:
         finally:
             lock.release()
 
-    def _commit(self, manifest: dict[str, Any]) -> None:
-        _write_through(self.root / ".next", json.dumps(manifest).encode())
+    def _commit(self, contents: dict[str, Any]) -> None:
+        _write_through(self.root / ".next", json.dumps(contents).encode())
         (self.root / ".next").replace(self.root / MANIFEST)
         _sync_folder(self.root)
 
@@ -146,7 +146,7 @@ class Manifest:
         """Remove the parts that were replaced, or left by a write that failed."""
         with suppress(OSError):
             (self.root / ".next").unlink(missing_ok=True)
-            kept = {name for entry in self.manifest()["tables"] for name in entry["parts"].values()}
+            kept = {name for entry in self.contents()["tables"] for name in entry["parts"].values()}
             for path in (self.root / "parts").iterdir():
                 if path.name not in kept and _PART.fullmatch(path.name):
                     path.unlink()
@@ -155,12 +155,12 @@ class Manifest:
 class Draft:
     """Changes that no reader sees yet."""
 
-    def __init__(self, ledger: Manifest, manifest: dict[str, Any]) -> None:
-        self.ledger, self.manifest, self.changed = ledger, manifest, False
+    def __init__(self, manifest: Manifest) -> None:
+        self.manifest, self.contents, self.changed = manifest, manifest.contents(), False
 
-    def entry(self, key: dict[str, str], by: str, period: int) -> Entry:
+    def entry(self, key: dict[str, str], by: str, period: int) -> TableEntry:
         """The table with this key; a new one is cut into `period` seconds of its column `by`."""
-        tables: list[Entry] = self.manifest["tables"]
+        tables: list[TableEntry] = self.contents["tables"]
         if found := [entry for entry in tables if entry["key"] == key]:
             return found[0]
         tables.append({"key": key, "by": by, "period": period, "parts": {}})
@@ -171,7 +171,10 @@ class Draft:
         holder[name] = value
 
     def merge(
-        self, entry: Entry, rows: pa.Table, combine: Callable[[pa.Table, pa.Table], pa.Table | None]
+        self,
+        entry: TableEntry,
+        rows: pa.Table,
+        combine: Callable[[pa.Table, pa.Table], pa.Table | None],
     ) -> None:
         """Add rows, sorted by time. `combine(old, new)` is a period's rows; None keeps it."""
         times, period, end = rows[entry["by"]].to_numpy(), entry["period"], 0
@@ -183,7 +186,7 @@ class Draft:
                 int(np.searchsorted(times, np.datetime64((first + period) * 1_000, "ms"))),
             )
             stored = entry["parts"].get(str(first))
-            old = self.ledger.part(stored) if stored else rows.slice(0, 0)
+            old = self.manifest.part(stored) if stored else rows.slice(0, 0)
             if (merged := combine(old, rows[begin:end])) is not None:
                 self.set(entry["parts"], str(first), self._write(merged))
 
@@ -198,7 +201,7 @@ class Draft:
             column_encoding=dict.fromkeys(whole, "DELTA_BINARY_PACKED"),
             write_page_checksum=True,
         )
-        _write_through(self.ledger.root / "parts" / name, sink.getvalue())
+        _write_through(self.manifest.root / "parts" / name, sink.getvalue())
         return name
 
 

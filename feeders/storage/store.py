@@ -16,10 +16,11 @@ from feeders.clock import MARKET_TZ, Time, parse_time
 from feeders.dataset import Dataset
 from feeders.errors import InputError
 from feeders.series.track import DAY, Track, epoch, join, plain, upsert
-from feeders.storage.manifest import MANIFEST, Draft, Entry, Manifest
+from feeders.storage.manifest import MANIFEST, Draft, Manifest, TableEntry
 from feeders.synthetic import NOTE
 
-FORECAST_COLUMNS = ("origin", "time", "forecast", "mean", "q10", "q90")
+_FORECAST_NUMBERS = ("forecast", "mean", "q10", "q90")
+FORECAST_COLUMNS = ("origin", "time", *_FORECAST_NUMBERS)
 
 # Days in a part: few files for a long history, and little to rewrite for one more interval.
 _PERIOD_DAYS = {"observations": 128, "issued": 4, "forecasts": 1, "schedules": 1}
@@ -39,24 +40,24 @@ class Store:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
-        self._ledger = Manifest(self.path)
+        self._manifest = Manifest(self.path)
 
     def add(self, dataset: Dataset, marks: Mapping[str, list[str]] | None = None) -> int:
         """Keep a dataset's observations and AEMO's forecasts; returns the rows new or changed.
 
         `marks` are kept in the same write, for a downloader to remember what it has fetched.
         """
-        with self._ledger.writing() as draft:
+        with self._manifest.writing() as draft:
             if dataset.tracks:
-                if draft.manifest.get("synthetic", dataset.synthetic) != dataset.synthetic:
+                if draft.contents.get("synthetic", dataset.synthetic) != dataset.synthetic:
                     raise InputError(f"{self.path}: synthetic and real data cannot share a store")
-                draft.set(draft.manifest, "synthetic", dataset.synthetic)
+                draft.set(draft.contents, "synthetic", dataset.synthetic)
             for name, mark in (marks or {}).items():
-                draft.set(draft.manifest["marks"], name, mark)
+                draft.set(draft.contents["marks"], name, mark)
             return sum(self._add_track(draft, track) for track in dataset.tracks)
 
     def marks(self, name: str) -> list[str]:
-        return list(self._ledger.manifest()["marks"].get(name, []))
+        return list(self._manifest.contents()["marks"].get(name, []))
 
     def dataset(
         self,
@@ -69,19 +70,19 @@ class Store:
 
         The forecasts are by far the larger part; `issued_since` gives them a start of their own.
         """
-        manifest = self._ledger.manifest()
-        regions = {entry["key"].get("region", "") for entry in manifest["tables"]}
+        contents = self._manifest.contents()
+        regions = {entry["key"].get("region", "") for entry in contents["tables"]}
 
-        def wanted(kind: str, entry: Entry) -> bool:
+        def wanted(kind: str, entry: TableEntry) -> bool:
             # An absent region reads all, so that the refusal can say what there is.
             here = region not in regions or entry["key"].get("region") in ("", region)
             return here and entry["key"]["kind"] == kind
 
         found = []
         for kind, first in (("observations", since), ("issued", issued_since or since)):
-            found += self._ledger.read(partial(wanted, kind), _second(first), _second(until))
+            found += self._manifest.read(partial(wanted, kind), _second(first), _second(until))
         tracks = [_as_track(table, entry, str(self.path)) for entry, table in found]
-        synthetic = bool(manifest.get("synthetic"))
+        synthetic = bool(contents.get("synthetic"))
         dataset = Dataset(tracks, [NOTE] if synthetic else [], synthetic)
         return dataset.for_region(region) if region and not synthetic else dataset
 
@@ -102,7 +103,7 @@ class Store:
     ) -> pd.DataFrame:
         """The forecasts of a series with origins in the period, and a column `model`."""
         key = {"kind": "forecasts", "target": target, "site": site, "model": model}
-        return self._runs(key, "model", FORECAST_COLUMNS, since, until)
+        return self._runs(key, "model", "origin", _FORECAST_NUMBERS, since, until)
 
     def add_schedule(self, table: pd.DataFrame, issued: Time, site: str = "") -> None:
         """Keep a plan: any numeric columns, with times in a column `time` or as the index."""
@@ -117,7 +118,7 @@ class Store:
     ) -> pd.DataFrame:
         """The plans issued in the period: `site`, `issued`, `time` and their own columns."""
         key = {"kind": "schedules", "site": site}
-        return self._runs(key, "site", ("issued", "time"), since, until)
+        return self._runs(key, "site", "issued", (), since, until)
 
     def _add_track(self, draft: Draft, track: Track) -> int:
         kind, by = ("observations", "start") if track.issued is None else ("issued", "issued")
@@ -168,7 +169,7 @@ class Store:
             merged = pa.concat_tables([kept, new], promote_options="default")
             return merged if later else merged.sort_by(order)
 
-        with self._ledger.writing() as draft:
+        with self._manifest.writing() as draft:
             entry = draft.entry(key, by, _PERIOD_DAYS[key["kind"]] * DAY)
             draft.merge(entry, pa.table(columns).sort_by(order), combine)
 
@@ -176,24 +177,23 @@ class Store:
         self,
         key: Mapping[str, str | None],
         label: str,
-        columns: tuple[str, ...],
+        by: str,
+        numbers: tuple[str, ...],
         since: Time | None,
         until: Time | None,
     ) -> pd.DataFrame:
-        def wanted(entry: Entry) -> bool:
+        def wanted(entry: TableEntry) -> bool:
             return all(value in (None, entry["key"].get(name)) for name, value in key.items())
 
-        nothing = {
-            name: pa.array([], _TIME if i < 2 else "double") for i, name in enumerate(columns)
-        }
-        tables = [pa.table({label: pa.array([], pa.string())} | nothing)] + [
+        types = {label: pa.string(), by: _TIME, "time": _TIME} | dict.fromkeys(numbers, "double")
+        tables = [pa.schema(types).empty_table()] + [
             table.add_column(0, label, pa.repeat(entry["key"][label], len(table)))
-            for entry, table in self._ledger.read(wanted, _second(since), _second(until))
+            for entry, table in self._manifest.read(wanted, _second(since), _second(until))
         ]
         frame = pa.concat_tables(tables, promote_options="default").to_pandas()
-        for name in columns[:2]:
+        for name in (by, "time"):
             frame[name] = frame[name].dt.tz_convert(MARKET_TZ).dt.as_unit("ns")
-        return frame.sort_values(columns[0], kind="stable", ignore_index=True)
+        return frame.sort_values(by, kind="stable", ignore_index=True)
 
 
 def _second(time: Time | None) -> int | None:
@@ -214,7 +214,7 @@ def _as_table(track: Track) -> pa.Table:
     return pa.table({**issued, "start": _times(track.start), **rest})
 
 
-def _as_track(table: pa.Table, entry: Entry, source: str = "") -> Track:
+def _as_track(table: pa.Table, entry: TableEntry, source: str = "") -> Track:
     track = Track(
         entry["name"],
         entry["unit"],

@@ -12,7 +12,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from feeders import InputError, ReadOptions, Store, read, synthetic_sample
-from feeders.storage import manifest as ledger
+from feeders.storage import manifest
 from tests.aemo_stand_in import mms_report
 from tests.feeders.samples import at, channel, nem12, prices, table, times, wall
 
@@ -167,8 +167,8 @@ def test_writers_at_once_lose_nothing_and_readers_see_whole_writes(store, load):
 
 
 def test_a_writer_that_never_finishes_is_reported(store, load, monkeypatch):
-    monkeypatch.setattr(ledger, "LOCK_SECONDS", 0.05)
-    with ledger.Manifest(store.path).writing(), pytest.raises(InputError, match="another writer"):
+    monkeypatch.setattr(manifest, "LOCK_SECONDS", 0.05)
+    with manifest.Manifest(store.path).writing(), pytest.raises(InputError, match="another writer"):
         store.add(load(prices("2025-01-01", [1, 2])))
 
 
@@ -184,16 +184,16 @@ def test_what_does_not_belong_in_a_store_is_refused(store, load, tmp_path):
 
 def test_damage_or_a_later_version_is_reported_and_nothing_is_removed(store, load):
     store.add(dataset := load(prices("2025-01-01", [1, 2])))
-    manifest = store.path / ledger.MANIFEST
-    whole = manifest.read_text()
+    listing = store.path / manifest.MANIFEST
+    whole = listing.read_text()
     for text, message in (
         (whole[:-9], "damaged"),
         (json.dumps(json.loads(whole) | {"version": 2}), "version 2"),
     ):
-        manifest.write_text(text)
+        listing.write_text(text)
         with pytest.raises(InputError, match=message):
             store.add(dataset)
-    manifest.write_text(whole)
+    listing.write_text(whole)
     assert store.dataset().series("price").tolist() == [1, 2]
     next((store.path / "parts").iterdir()).write_bytes(b"PAR1")
     with pytest.raises(InputError, match="a part of the store cannot be read"):
