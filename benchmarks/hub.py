@@ -5,7 +5,7 @@ import time
 import pandas as pd
 
 from dispatch.applications.energy_hub.hjb import Mesh, solve_hub
-from dispatch.simulation.timeline import Timeline
+from dispatch.simulation.simulator import Simulator
 from pipelines.scenario.loading import load_scenario
 from pipelines.studies.energy_hub.run import ingest
 from pipelines.studies.energy_hub.settings import HubScenario
@@ -18,7 +18,7 @@ def run() -> dict[str, float]:
     scenario = load_scenario("energy-hub")
     assert isinstance(scenario, HubScenario)
     site, day = scenario.site, next(iter(ingest(scenario)[1].values()))
-    whole = Timeline(site, day.conditions).actual(1440, 2880)
+    whole = Simulator(site, day.conditions).actual(1440, 2880)
     solve_hub(site, whole.lengthened(0, 720), Mesh(charges=3, controls=3))  # compiles
     start, rows = site.initial_state, []
     for name, outlook in {"1 min": whole, "10 min after 4 h": whole.lengthened(240, 10)}.items():

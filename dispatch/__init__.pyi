@@ -28,11 +28,12 @@ from .planners.outlook import Ending as Ending
 from .planners.outlook import Outlook as Outlook
 from .planners.planning import plan as plan
 from .policies.catalog import make_policy as make_policy
-from .policies.protocol import Policy as Policy
 from .policies.saving import restore_policy as restore_policy
 from .policies.saving import save_policy as save_policy
 from .simulation.conditions import Conditions as Conditions
 from .simulation.control import Setpoint as Setpoint
+from .simulation.moment import Moment as Moment
+from .simulation.policy import Policy as Policy
 from .simulation.replaying import next_setpoint as next_setpoint
 from .simulation.replaying import replay as replay
 from .simulation.results import Result as Result

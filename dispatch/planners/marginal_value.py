@@ -1,4 +1,4 @@
-"""The worth of a stored kWh at evenly spaced charge levels, and what acting on it earns."""
+"""The value of a stored kWh at evenly spaced charge levels, and what acting on it earns."""
 
 from collections.abc import Iterable
 
@@ -29,26 +29,29 @@ def edges_kwh(store: StorePhysics, levels: int = LEVELS) -> Floats:
     return np.asarray(np.arange(levels + 1) * ((store.capacity_kwh - store.reserve_kwh) / levels))
 
 
-def as_curve(store: StorePhysics, worth: Floats) -> Floats:
-    curve = np.empty((len(worth), 2))
-    curve[:, WIDTH], curve[:, RISE] = (store.capacity_kwh - store.reserve_kwh) / len(worth), -worth
+def as_curve(store: StorePhysics, marginal: Floats) -> Floats:
+    curve = np.empty((len(marginal), 2))
+    curve[:, WIDTH], curve[:, RISE] = (
+        (store.capacity_kwh - store.reserve_kwh) / len(marginal),
+        -marginal,
+    )
     return curve
 
 
 def open_ending(store: StorePhysics, table: Floats) -> Ending:
     """Energy left at the end of a horizon is taken to sell at the horizon's usual price."""
-    usual = float(np.median(table[:, SELL])) - store.wear_cost_per_kwh
-    return Ending(max(usual, 0.0) * store.discharge_efficiency)
+    typical = float(np.median(table[:, SELL])) - store.wear_cost_per_kwh
+    return Ending(max(typical, 0.0) * store.discharge_efficiency)
 
 
 def hindsight_values(site: SitePhysics, tables: Iterable[Floats], levels: int = LEVELS) -> Floats:
-    """The worth at the end of each step to one who knows what follows, averaged over outlooks."""
+    """The value at the end of each step to one who knows what follows, averaged over outlooks."""
     store, edges = site.battery, edges_kwh(site.battery, levels)
-    worths = [
+    by_outlook = [
         marginal_values_by_step(site, table, final_curve(store, open_ending(store, table)), edges)
         for table in tables
     ]
-    return np.asarray(np.mean(worths, axis=0))
+    return np.asarray(np.mean(by_outlook, axis=0))
 
 
 @kernel
@@ -74,25 +77,27 @@ def _outcome(
 
 
 @njit(cache=True, error_model="numpy")
-def realised_values(site: SitePhysics, worth: Floats, expected: Floats, actual: Floats) -> Floats:
-    """What a further kWh went on to earn, for a battery that acted on `worth` at every step.
+def realised_values(
+    site: SitePhysics, marginal: Floats, expected: Floats, actual: Floats
+) -> Floats:
+    """What a further kWh went on to earn, for a battery that acted on `marginal` at every step.
 
     Hindsight flatters stored energy, since it always finds the best moment to use it. This is the
     worth to a policy that can miss that moment.
     """
-    steps, levels = worth.shape
+    steps, levels = marginal.shape
     points = levels * _POINTS_PER_LEVEL
     gap_kwh = (site.battery.capacity_kwh - site.battery.reserve_kwh) / points
     realised, curve = np.empty((steps, levels)), np.empty((levels, 2))
     corners, later, sooner = np.empty((MOST_CORNERS, 3)), np.empty(points + 1), np.empty(points + 1)
     later[0] = 0.0
     for point in range(points):
-        later[point + 1] = later[point] - worth[steps - 1, point // _POINTS_PER_LEVEL] * gap_kwh
+        later[point + 1] = later[point] - marginal[steps - 1, point // _POINTS_PER_LEVEL] * gap_kwh
     for step in range(steps - 1, -1, -1):
         for level in range(levels):
             saved = later[level * _POINTS_PER_LEVEL] - later[(level + 1) * _POINTS_PER_LEVEL]
             curve[level, WIDTH] = gap_kwh * _POINTS_PER_LEVEL
-            curve[level, RISE] = -worth[step, level]
+            curve[level, RISE] = -marginal[step, level]
             realised[step, level] = saved / curve[level, WIDTH]
         count = fill_corners(site, expected, step, corners)
         for point in range(points + 1):
@@ -108,21 +113,28 @@ def realised_values(site: SitePhysics, worth: Floats, expected: Floats, actual: 
 
 @njit(cache=True, error_model="numpy")
 def settle_shadows(
-    site: SitePhysics, worth: Floats, table: Floats, usable_kwh: Floats, costs: Floats
+    site: SitePhysics, marginal: Floats, table: Floats, usable_kwh: Floats, costs: Floats
 ) -> None:
-    """Move imaginary batteries through one interval, each on its own row of `worth`.
+    """Move shadow batteries through one interval, each on its own row of `marginal`.
 
     `table` has the step as each expected it, and in its last row as it was.
     """
-    curve, corners = np.empty((worth.shape[1], 2)), np.empty((MOST_CORNERS, 3))
-    for shadow in range(len(worth)):
+    curve, corners = np.empty((marginal.shape[1], 2)), np.empty((MOST_CORNERS, 3))
+    for shadow in range(len(marginal)):
         for level in range(len(curve)):
             curve[level, WIDTH] = (site.battery.capacity_kwh - site.battery.reserve_kwh) / len(
                 curve
             )
-            curve[level, RISE] = -worth[shadow, level]
+            curve[level, RISE] = -marginal[shadow, level]
         count = fill_corners(site, table, shadow, corners)
         cost, usable_kwh[shadow] = _outcome(
-            site, curve, corners, count, table[shadow:], table[len(worth) :], 0, usable_kwh[shadow]
+            site,
+            curve,
+            corners,
+            count,
+            table[shadow:],
+            table[len(marginal) :],
+            0,
+            usable_kwh[shadow],
         )
         costs[shadow] += cost

@@ -6,8 +6,8 @@ import numpy as np
 
 from dispatch.planners.outlook import BUY, SELL, Outlook
 from dispatch.policies.forecasts import corrected, price_level
-from dispatch.policies.protocol import Memory
-from dispatch.simulation.timeline import Moment
+from dispatch.simulation.moment import Moment
+from dispatch.simulation.policy import Memory
 from feeders.arrays import Floats
 
 _SURPRISE = 0.5  # on the scale of `price_level`: from 100 $/MWh down to 40, or up to 190
@@ -16,7 +16,7 @@ _LEAST_PER_KWH = 1e-4
 
 def with_latest_price(now: Moment, expected: Floats) -> Floats:
     """A forecast of the price, corrected by this interval's or else by the last one's."""
-    return corrected(replace(now, price=_latest_price(now)), expected, 0)
+    return corrected(now.at_price(_latest_price(now)), expected, 0)
 
 
 def is_surprised(now: Moment, kept: Memory) -> bool:
@@ -29,7 +29,7 @@ def is_surprised(now: Moment, kept: Memory) -> bool:
 
 
 def with_convex_prices(outlook: Outlook) -> Outlook:
-    """Prices at which wasting energy never pays, so that the programme needs no switches for it.
+    """Prices at which wasting energy never pays, so that the programme needs no binaries for it.
 
     A job's energy is fixed, so lifting every price alike leaves its best time where it was.
     """

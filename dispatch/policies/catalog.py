@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dispatch.policies.blend import Blend
 from dispatch.policies.foresight import PerfectForesight
 from dispatch.policies.learned.policy import LearnedValue
-from dispatch.policies.protocol import Policy
 from dispatch.policies.receding import RecedingHorizon
 from dispatch.policies.rules import NoBattery, SelfConsumption
 from dispatch.policies.sampled import SampledPaths
 from dispatch.policies.valuing import ValuePolicy
+from dispatch.simulation.policy import Policy
 from feeders.clock import Duration
 from feeders.errors import InputError
 from forecasting.protocol import Forecaster
@@ -27,10 +27,12 @@ def make_policy(
     horizon: Duration = "24h",
     refresh: Duration = "1h",
     refit_every: Duration | None = None,
+    *,
+    may_fit: bool = True,
 ) -> Policy:
     """A new policy. The arguments after `name` are those of `ValuePolicy`; rules ignore them."""
     if name in _VALUING:
-        return _VALUING[name](models, horizon, refresh, refit_every)
+        return _VALUING[name](models, horizon, refresh, refit_every, may_fit=may_fit)
     if name in _PLAIN:
         return _PLAIN[name]()
     raise InputError(f"there is no policy {name!r}; choose from {', '.join(POLICY_NAMES)}")

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dispatch.policies.protocol import Memory
 from dispatch.simulation.conditions import SERIES
-from dispatch.simulation.timeline import Moment
+from dispatch.simulation.moment import Moment
+from dispatch.simulation.policy import Memory
 from feeders.arrays import Floats
 from feeders.clock import Duration
 from feeders.errors import InputError
@@ -61,7 +61,7 @@ class SiteForecasts:
     """A forecaster for any of the series. For the others, recent days stand for the future."""
 
     models: Mapping[str, Forecaster]
-    refit_every: Duration
+    refit_every: Duration | None
 
     def __post_init__(self) -> None:
         if unknown := set(self.models) - set(SERIES):
@@ -99,6 +99,6 @@ class SiteForecasts:
         fitted_at = pd.Timestamp(kept["fitted_ns"], tz="UTC") if "fitted_ns" in kept else None
         rolling = Rolling(kept["model"], horizon, self.refit_every, fitted_at)
         forecast = rolling.forecast(history)
-        fitted_ns = pd.Timestamp(rolling.fitted_at).value
-        memory["models"][name] = {"model": rolling.model, "fitted_ns": fitted_ns}
+        if rolling.fitted_at is not None:
+            memory["models"][name] = {"model": rolling.model, "fitted_ns": rolling.fitted_at.value}
         return forecast

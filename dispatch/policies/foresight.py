@@ -7,9 +7,10 @@ import numpy as np
 from dispatch.model.site import SiteState
 from dispatch.planners.outlook import AVAILABLE, Ending, Outlook
 from dispatch.planners.planning import plan
-from dispatch.policies.protocol import Memory
 from dispatch.simulation.control import Setpoint
-from dispatch.simulation.timeline import Moment, Timeline
+from dispatch.simulation.moment import Moment
+from dispatch.simulation.policy import Memory
+from dispatch.simulation.simulator import Simulator
 from feeders.errors import InputError
 
 
@@ -26,10 +27,12 @@ class PerfectForesight:
     name = "perfect-foresight"
     sees_future = True
 
-    def foresee(self, timeline: Timeline, span: range, state: SiteState, ending: Ending) -> None:
-        outlook = _as_billed(timeline.actual(span.start, span.stop))
-        outlook.table[:, AVAILABLE] = ~timeline.conditions.missing[span.start : span.stop]
-        best = plan(timeline.site, outlook, state, ending, time_limit_s=self.time_limit_s, gap=1e-3)
+    def foresee(self, simulator: Simulator, span: range, state: SiteState, ending: Ending) -> None:
+        outlook = _as_billed(simulator.actual(span.start, span.stop))
+        outlook.table[:, AVAILABLE] = ~simulator.conditions.missing[span.start : span.stop]
+        best = plan(
+            simulator.site, outlook, state, ending, time_limit_s=self.time_limit_s, gap=1e-3
+        )
         powers_kw = best.battery_kw, best.grid_kw, best.heat_store_kw, *best.appliance_kw
         self.memory = {"first": span.start, "orders": np.column_stack(powers_kw), "note": best.note}
 

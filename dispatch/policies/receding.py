@@ -7,7 +7,7 @@ from dispatch.planners.marginal_value import open_ending
 from dispatch.planners.outlook import BUY, SELL
 from dispatch.policies.forecasts import corrected
 from dispatch.policies.valuing import Valuation, ValuePolicy
-from dispatch.simulation.timeline import Moment
+from dispatch.simulation.moment import Moment
 
 
 class RecedingHorizon(ValuePolicy):

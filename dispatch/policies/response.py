@@ -1,4 +1,4 @@
-"""From the worth of stored energy to a setpoint: the last step of every optimising policy."""
+"""From the value of stored energy to a setpoint: the last step of every optimising policy."""
 
 import math
 
@@ -11,7 +11,7 @@ from dispatch.planners.curves import best_gain
 from dispatch.planners.outlook import BUY, HEAT, HOURS, IMPORT_CAP, LOAD, PV_OUTPUT, SELL
 from dispatch.planners.stage_cost import MOST_CORNERS, best_grid_kw, fill_corners, kernel, meter_at
 from dispatch.simulation.control import Orders, Setpoint
-from dispatch.simulation.timeline import Moment
+from dispatch.simulation.moment import Moment
 from feeders.arrays import Floats
 
 # Where using the battery now or later is worth the same, now is safer: the sun may refill it.

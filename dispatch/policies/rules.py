@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from dispatch.policies.protocol import Memory
 from dispatch.simulation.control import Setpoint
-from dispatch.simulation.timeline import Moment
+from dispatch.simulation.moment import Moment
+from dispatch.simulation.policy import Memory
 
 
 @dataclass

@@ -5,14 +5,14 @@ import numpy as np
 from dispatch.planners.marginal_value import as_curve, hindsight_values
 from dispatch.policies.forecasts import corrected
 from dispatch.policies.valuing import Valuation, ValuePolicy
-from dispatch.simulation.timeline import Moment
+from dispatch.simulation.moment import Moment
 
 _PATHS = 28
 _LEVELS = 20
 
 
 class SampledPaths(ValuePolicy):
-    """Plans each of 28 sampled futures, and acts on the mean worth of stored energy over them.
+    """Plans each of 28 sampled futures, and acts on the mean value of stored energy over them.
 
     So a rare spike counts by its chance and its size, which a single forecast cannot show. A
     series without a forecaster takes recent days as its samples.

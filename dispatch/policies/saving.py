@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from dispatch.policies.protocol import Policy
+from dispatch.simulation.policy import Policy
 from feeders.errors import InputError
 from forecasting.storage.archive import load_archive, save_archive
 

@@ -12,14 +12,15 @@ import numpy as np
 import pandas as pd
 
 from dispatch.planners.marginal_value import open_ending
-from dispatch.planners.outlook import BUY, HEAT, IMPORT_CAP, Outlook, Plan
+from dispatch.planners.outlook import BUY, HEAT, IMPORT_CAP, Outlook, Plan, Status
 from dispatch.planners.planning import plan
 from dispatch.policies.appliance_prices import is_surprised, with_convex_prices, with_latest_price
 from dispatch.policies.forecasts import SiteForecasts
-from dispatch.policies.protocol import Memory
 from dispatch.policies.response import respond
 from dispatch.simulation.control import Setpoint
-from dispatch.simulation.timeline import LONGEST_HORIZON, Moment
+from dispatch.simulation.moment import Moment
+from dispatch.simulation.policy import Memory
+from dispatch.simulation.simulator import LONGEST_HORIZON
 from feeders.arrays import Floats, Ints
 from feeders.clock import Duration, format_duration, parse_duration
 from feeders.errors import InputError
@@ -29,7 +30,7 @@ from forecasting.rolling import REFIT_EVERY
 LITTLE_HISTORY = "there was less than a day of history, so self-consumption was used"
 _FINE_HOURS = 2.0
 _COARSE_HOURS = 0.5
-_GUIDE_HOURS = 2.0
+_REPLAN_HOURS = 2.0
 _APPLIANCE_GAP = 0.005
 
 
@@ -41,7 +42,7 @@ class Valuation(NamedTuple):
 
 
 class ValuePolicy(ABC):
-    """Trades stored energy against its worth.
+    """Trades stored energy against its marginal value.
 
     With a heat store or a demand charge, a linear programme first plans the heat and the month's
     peak every two hours. The battery is then valued with those as given. Appliances are planned
@@ -54,6 +55,7 @@ class ValuePolicy(ABC):
         refresh: how often it forecasts anew.
         refit_every: how often its models are refitted; 28 days for a forecaster by default.
         time_limit_s: for each linear programme.
+        may_fit: if false, `decide` fits nothing, and uses the models that it has or was given.
     """
 
     name: str
@@ -65,11 +67,14 @@ class ValuePolicy(ABC):
         refresh: Duration = "1h",
         refit_every: Duration | None = None,
         time_limit_s: float = 5.0,
+        may_fit: bool = True,
     ) -> None:
-        self.forecasts = SiteForecasts(dict(models or {}), refit_every or REFIT_EVERY)
+        self.forecasts = SiteForecasts(
+            dict(models or {}), (refit_every or REFIT_EVERY) if may_fit else None
+        )
         self.horizon, self.refresh, self.refit_every = horizon, refresh, refit_every
         self.horizon_hours, self.refresh_hours = checked_hours(horizon, refresh)
-        self.time_limit_s = time_limit_s
+        self.time_limit_s, self._may_fit = time_limit_s, may_fit
         self.memory: Memory = {}
 
     @property
@@ -90,16 +95,16 @@ class ValuePolicy(ABC):
             return orders._replace(appliance_kw=appliance_kw, note=orders.note or note)
         if now.site.has_one_store:
             return self._battery_orders(now)
-        guide = self._guide(now)
-        if guide["failed"]:
-            return Setpoint.self_consumption(guide["note"])
-        step = now.tick - guide["tick"]
-        wanted_kwh = guide["heat_kwh"][step] - now.state.heat_kwh
-        cap_kw = guide["cap_kw"][step]
+        site_plan = self._site_plan(now)
+        if site_plan["failed"]:
+            return Setpoint.self_consumption(site_plan["note"])
+        step = now.tick - site_plan["tick"]
+        wanted_kwh = site_plan["heat_kwh"][step] - now.state.heat_kwh
+        cap_kw = site_plan["cap_kw"][step]
         return self._battery_orders(now)._replace(
             heat_store_kw=float(wanted_kwh / now.hours),
             meter_cap_kw=float(max(cap_kw, now.state.peak_kw)),
-            note=guide["note"],
+            note=site_plan["note"],
         )
 
     def _battery_orders(self, now: Moment) -> Setpoint:
@@ -120,11 +125,11 @@ class ValuePolicy(ABC):
     def _outlook(self, now: Moment, values: Mapping[str, Floats]) -> Outlook:
         """The horizon as the battery sees it: any heat and peak are as planned."""
         outlook = now.outlook(self._steps(now, self.horizon_hours), values)
-        if guide := self.memory.get("guide"):
-            steps = np.arange(len(outlook)) + now.tick - guide["tick"]
+        if site_plan := self.memory.get("guide"):
+            steps = np.arange(len(outlook)) + now.tick - site_plan["tick"]
             steps = np.where(steps < len(outlook), steps, steps - now.steps_per_day).clip(0)
-            outlook.table[:, HEAT] = guide["heat_made_kw"][steps]
-            outlook.table[:, IMPORT_CAP] = guide["cap_kw"][steps]
+            outlook.table[:, HEAT] = site_plan["heat_made_kw"][steps]
+            outlook.table[:, IMPORT_CAP] = site_plan["cap_kw"][steps]
         return outlook
 
     def _lengthened(self, now: Moment, outlook: Outlook, fine_hours: float) -> Outlook:
@@ -134,12 +139,12 @@ class ValuePolicy(ABC):
         return outlook.lengthened(fine_steps + -(now.tick + fine_steps) % merged, merged)
 
     @property
-    def _guide_hours(self) -> float:
-        return min(_GUIDE_HOURS, self.horizon_hours)
+    def _replan_hours(self) -> float:
+        return min(_REPLAN_HOURS, self.horizon_hours)
 
     def _programme(self, now: Moment, full: Outlook, gap: float) -> tuple[Plan, Ints]:
         """The whole site's plan on long steps, and how many intervals each of them holds."""
-        outlook = self._lengthened(now, full, self._guide_hours)
+        outlook = self._lengthened(now, full, self._replan_hours)
         ending = replace(
             open_ending(now.physics.battery, outlook.table),
             heat_kwh=now.physics.heat_store.capacity_kwh / 2,
@@ -151,7 +156,7 @@ class ValuePolicy(ABC):
 
     def _appliance_plan(self, now: Moment) -> tuple[Floats, str]:
         """Each appliance's power from now on, one a row, and any note on the plan."""
-        stale = self._is_stale(now, "appliances", self._guide_hours)
+        stale = self._is_stale(now, "appliances", self._replan_hours)
         if stale or is_surprised(now, self.memory["appliances"]):
             steps = self._steps(now, self.horizon_hours)
             expected = self.forecasts.expected(now, steps, self.memory)
@@ -168,8 +173,8 @@ class ValuePolicy(ABC):
         kept = self.memory["appliances"]
         return kept["power_kw"][:, now.tick - kept["tick"] :], kept["note"]
 
-    def _guide(self, now: Moment) -> Memory:
-        if self._is_stale(now, "guide", self._guide_hours):
+    def _site_plan(self, now: Moment) -> Memory:
+        if self._is_stale(now, "guide", self._replan_hours):
             steps = self._steps(now, self.horizon_hours)
             full = now.outlook(steps, self.forecasts.expected(now, steps, self.memory))
             # The forecast is far rougher than the first schedule found, so that one will do.
@@ -180,10 +185,10 @@ class ValuePolicy(ABC):
                 "heat_made_kw": (best.heat_pump_kw * now.physics.cop).clip(0).repeat(repeats),
                 "cap_kw": _caps_kw(full, best.grid_kw.repeat(repeats), now.state.peak_kw),
                 "note": best.note,
-                "failed": "self-consumption" in best.note,
+                "failed": best.status is Status.FALLBACK,
             }
-        guide: Memory = self.memory["guide"]
-        return guide
+        site_plan: Memory = self.memory["guide"]
+        return site_plan
 
 
 def checked_hours(horizon: Duration, refresh: Duration) -> tuple[float, float]:

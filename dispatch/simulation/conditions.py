@@ -14,6 +14,7 @@ from forecasting.history import History, Kind
 from forecasting.place import Place
 
 SERIES: dict[str, Kind] = {"price": "price", "load_kw": "load", "pv_kw": "pv", "heat_kw": "load"}
+FLOWS = ("load_kw", "pv_kw", "heat_kw")
 _SHORT_GAP = pd.Timedelta(hours=1)
 _MOST_STANDBY_KW = 0.1
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from operator import attrgetter
 from typing import NamedTuple
 
 from dispatch.model.physics import StorePhysics, energy_after, power_range
@@ -40,7 +41,8 @@ class Setpoint(NamedTuple):
 
     @property
     def orders(self) -> Orders:
-        return self[:7]
+        """All but the note and the appliances' power, as the kernels take it."""
+        return _orders_of(self)
 
     @classmethod
     def fixed(cls, battery_kw: float) -> Setpoint:
@@ -66,6 +68,8 @@ class Flows(NamedTuple):
 
 Orders = tuple[float, float, float, float, float, float, float]
 """What a setpoint says of the stores and the meter."""
+ORDERS = tuple(name for name in Setpoint._fields if name not in ("note", "appliance_kw"))
+_orders_of = attrgetter(*ORDERS)
 
 
 @kernel

@@ -13,14 +13,14 @@ import pandas as pd
 from dispatch.model.physics import energy_kept, power_to_gain, wear_cost
 from dispatch.model.site import Site, SiteState
 from dispatch.planners.outlook import Ending, Plan
-from dispatch.policies.foresight import PerfectForesight
-from dispatch.policies.protocol import Policy
 from dispatch.simulation.checks import check_schedule
 from dispatch.simulation.conditions import Conditions
 from dispatch.simulation.control import Flows, Setpoint
+from dispatch.simulation.moment import Moment
+from dispatch.simulation.policy import Foreseeing, Policy
 from dispatch.simulation.results import Result
 from dispatch.simulation.settlement import settle
-from dispatch.simulation.timeline import Moment, Timeline
+from dispatch.simulation.simulator import Simulator
 from feeders.clock import Time
 from feeders.errors import InputError
 
@@ -46,29 +46,29 @@ def replay(
     """
     if isinstance(policy, str):
         raise InputError(f"replay takes a policy: pass make_policy({policy!r})")
-    timeline, span = Timeline(site, conditions), conditions.span(start, end)
+    simulator, span = Simulator(site, conditions), conditions.span(start, end)
     state = first_state = SiteState(*(state or site.initial_state)).in_floats()
-    if planned := isinstance(policy, PerfectForesight):
-        policy.foresee(timeline, span, state, Ending(battery_kwh=final_kwh))
+    if planned := isinstance(policy, Foreseeing):
+        policy.foresee(simulator, span, state, Ending(battery_kwh=final_kwh))
     prices = np.full(span.stop, np.nan)
     if current_price_known and "price" in conditions.histories:
         prices = conditions.histories["price"].target.reindex(conditions.index).to_numpy()
     flows, fallbacks = np.empty((len(span), len(Flows._fields))), Counter[str]()
     drawn_kw: list[float] = []
     for position in progress(span):
-        setpoint = policy.decide(Moment(timeline, position, state, float(prices[position])))
+        setpoint = policy.decide(Moment(simulator, position, state, float(prices[position])))
         if setpoint.note:
             fallbacks[setpoint.note] += 1
         if final_kwh and not planned:
-            setpoint = _ending_on(final_kwh, timeline, span.stop - position, state, setpoint)
-        flows[position - span.start], state, appliance_kw = timeline.act(position, state, setpoint)
+            setpoint = _ending_on(final_kwh, simulator, span.stop - position, state, setpoint)
+        flows[position - span.start], state, appliance_kw = simulator.act(position, state, setpoint)
         drawn_kw += appliance_kw
 
-    actual = timeline.actual(span.start, span.stop)
+    actual = simulator.actual(span.start, span.stop)
     by_appliance = np.reshape(drawn_kw, (len(span), len(site.appliances)))
     done = replace(Plan.of_flows(actual.hours, flows), appliance_kw=by_appliance.T)
-    check_schedule(timeline.physics, actual, first_state, done)
-    schedule = _schedule(timeline, span, flows)
+    check_schedule(simulator.physics, actual, first_state, done)
+    schedule = _schedule(simulator, span, flows)
     appliances = pd.DataFrame(by_appliance, schedule.index, [one.name for one in site.appliances])
     if site.appliances:
         schedule.insert(2, "appliance_kw", appliances.sum(axis=1))
@@ -81,7 +81,7 @@ def replay(
     )
     schedule["cost"] += bill.intervals.sum(axis=1)
     notes = [f"In {count:,} of the intervals {note}." for note, count in fallbacks.items()]
-    notes += _warnings(timeline, span, schedule, state, final_kwh)
+    notes += _warnings(simulator, span, schedule, state, final_kwh)
     known = current_price_known or planned
     return Result(
         policy.name,
@@ -108,22 +108,22 @@ def next_setpoint(
     `price_per_mwh` is that interval's spot price, if it is known.
     """
     price = math.nan if price_per_mwh is None else float(price_per_mwh)
-    timeline, position = Timeline(site, conditions), len(conditions.index)
+    simulator, position = Simulator(site, conditions), len(conditions.index)
     state = SiteState(*state).in_floats()
-    setpoint = policy.decide(Moment(timeline, position, state, price))
-    if timeline.timetable is None:
+    setpoint = policy.decide(Moment(simulator, position, state, price))
+    if simulator.timetable is None:
         return setpoint
-    allowed_kw, _ = timeline.timetable.run(position, state.appliance_kwh, setpoint.appliance_kw)
+    allowed_kw, _ = simulator.timetable.run(position, state.appliance_kwh, setpoint.appliance_kw)
     return setpoint._replace(appliance_kw=allowed_kw)
 
 
 def _ending_on(
-    final_kwh: float, timeline: Timeline, steps_left: int, state: SiteState, setpoint: Setpoint
+    final_kwh: float, simulator: Simulator, steps_left: int, state: SiteState, setpoint: Setpoint
 ) -> Setpoint:
     """The setpoint, raised if the target would otherwise slip out of reach."""
-    store, hours = timeline.physics.battery, timeline.hours
+    store, hours = simulator.physics.battery, simulator.hours
     # Half of the connection is left for the load.
-    sure_kw = min(store.charge_kw, timeline.physics.import_limit_kw / 2)
+    sure_kw = min(store.charge_kw, simulator.physics.import_limit_kw / 2)
     needed_kwh = final_kwh - 0.9 * sure_kw * store.charge_efficiency * hours * (steps_left - 1)
     if needed_kwh <= 0:
         return setpoint
@@ -134,9 +134,13 @@ def _ending_on(
     )
 
 
-def _schedule(timeline: Timeline, span: range, flows: np.ndarray) -> pd.DataFrame:
+def _schedule(simulator: Simulator, span: range, flows: np.ndarray) -> pd.DataFrame:
     """What happened, with only wear in `cost` so far."""
-    conditions, physics, steps = timeline.conditions, timeline.physics, slice(span.start, span.stop)
+    conditions, physics, steps = (
+        simulator.conditions,
+        simulator.physics,
+        slice(span.start, span.stop),
+    )
     index, price = conditions.index[steps], conditions.histories.get("price")
     schedule = pd.DataFrame(flows, index, Flows._fields)
     given = {"heat_kw": "heat_kw", "sun_kw": "pv_kw", "load_kw": "load_kw"}
@@ -145,32 +149,32 @@ def _schedule(timeline: Timeline, span: range, flows: np.ndarray) -> pd.DataFram
     schedule.insert(0, "price", price.target.reindex(index) if price else np.nan)
     delivered_kw = schedule["heat_pump_kw"] * physics.cop - schedule["heat_store_kw"]
     schedule["unmet_heat_kw"] = (schedule["heat_kw"] - delivered_kw).round(9).clip(lower=0)
-    schedule["cost"] = wear_cost(physics.battery, schedule["battery_kw"], timeline.hours)
-    schedule["cost"] += wear_cost(physics.heat_store, schedule["heat_store_kw"], timeline.hours)
+    schedule["cost"] = wear_cost(physics.battery, schedule["battery_kw"], simulator.hours)
+    schedule["cost"] += wear_cost(physics.heat_store, schedule["heat_store_kw"], simulator.hours)
     return schedule
 
 
 def _warnings(
-    timeline: Timeline, span: range, schedule: pd.DataFrame, state: SiteState, final_kwh: float
+    simulator: Simulator, span: range, schedule: pd.DataFrame, state: SiteState, final_kwh: float
 ) -> list[str]:
     notes = []
-    if (missing := timeline.conditions.missing[span.start : span.stop]).any():
+    if (missing := simulator.conditions.missing[span.start : span.stop]).any():
         notes.append(
             f"The data has no value for {missing.sum():,} of the intervals, first at "
             f"{schedule.index[missing.argmax()].isoformat()}. The battery rested in them, and "
             "any load was settled on earlier readings."
         )
-    over_kw = schedule["grid_kw"] - timeline.physics.import_limit_kw
+    over_kw = schedule["grid_kw"] - simulator.physics.import_limit_kw
     if over_kw.max() > 1e-6:
         notes.append(
             f"The load exceeded the import limit in {(over_kw > 1e-6).sum():,} of the intervals, "
             f"most of all by {over_kw.max():.3g} kW at {over_kw.idxmax().isoformat()}."
         )
-    if (unmet_kwh := schedule["unmet_heat_kw"].sum() * timeline.hours) > 1e-4:
+    if (unmet_kwh := schedule["unmet_heat_kw"].sum() * simulator.hours) > 1e-4:
         notes.append(f"{unmet_kwh:,.2f} kWh of the demand for heat went unmet.")
     if (shortfall_kwh := final_kwh - state.battery_kwh) > 1e-6:
         notes.append(f"The battery ended {shortfall_kwh:,.2f} kWh short of its target.")
-    timetable = timeline.timetable
+    timetable = simulator.timetable
     if (
         timetable
         and (left_kwh := timetable.left_kwh(span.stop, state.appliance_kwh, new=False)) > 1e-4

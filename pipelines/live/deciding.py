@@ -13,7 +13,7 @@ from dispatch.planners.planning import plan
 from dispatch.simulation.conditions import Conditions
 from dispatch.simulation.control import Flows, Setpoint, operate
 from dispatch.simulation.replaying import next_setpoint
-from dispatch.simulation.timeline import Timeline
+from dispatch.simulation.simulator import Simulator
 from feeders.clock import format_duration
 from feeders.errors import InputError
 from forecasting.forecast import Forecast
@@ -56,16 +56,16 @@ def decide(plant: Plant, state: State, now: pd.Timestamp) -> Decision:
             progress = ApplianceProgress.of(plant, state, interval)
             days = _DAYS_READ + pd.Timedelta(plant.control.horizon).days
             dataset = plant.feed.dataset(now, days, _ISSUED_DAYS_READ)
-            timeline = Timeline(plant.site, plant.conditions(dataset, interval))
-            state.stores = _reckoned(timeline, state)
+            simulator = Simulator(plant.site, plant.conditions(dataset, interval))
+            state.stores = _reckoned(simulator, state)
         finally:
             state.stores = state.stores._replace(appliance_kwh=progress.drawn_kwh)
             _measure(plant, state, now, decision.notes)
         if plant.feed.with_price:
             price = dataset.series("price", STEP).get(interval, math.nan)
             decision.price = None if math.isnan(price) else float(price)
-        _require_fresh(plant, state, timeline.conditions, decision.price, now)
-        _follow_policy(plant, state, timeline, decision)
+        _require_fresh(plant, state, simulator.conditions, decision.price, now)
+        _follow_policy(plant, state, simulator, decision)
     except Exception as error:
         decision.setpoint, decision.fallback = Setpoint.self_consumption(), explained(error)
     decision.setpoint = progress.allowed(decision.setpoint)
@@ -73,21 +73,18 @@ def decide(plant: Plant, state: State, now: pd.Timestamp) -> Decision:
     return decision
 
 
-def _reckoned(timeline: Timeline, state: State) -> SiteState:
+def _reckoned(simulator: Simulator, state: State) -> SiteState:
     """The stores now, if the equipment obeyed the last setpoint and then the safe rule."""
-    conditions, stores = timeline.conditions, state.stores
+    conditions, stores = simulator.conditions, state.stores
     stores = stores._replace(
-        battery_kwh=min(stores.battery_kwh, timeline.physics.battery.capacity_kwh)
+        battery_kwh=min(stores.battery_kwh, simulator.physics.battery.capacity_kwh)
     )
     if state.interval is None:
         return stores
     first = (state.interval - conditions.index[0]) // STEP
-    # A replay rests the battery in a gap of the data, but real equipment goes on.
-    missing, conditions.missing = conditions.missing, np.zeros_like(conditions.missing)
     for position in range(max(first, 0), len(conditions.index)):
         setpoint = state.setpoint if position == first else Setpoint.self_consumption()
-        stores = timeline.act(position, stores, setpoint)[1]
-    conditions.missing = missing
+        stores = simulator.act(position, stores, setpoint, rest_in_gaps=False).state
     return stores
 
 
@@ -114,16 +111,14 @@ def _require_fresh(
         raise InputError(f"no state of charge in the last {format_duration(live.blind_for)}")
 
 
-def _follow_policy(plant: Plant, state: State, timeline: Timeline, decision: Decision) -> None:
-    conditions, models = timeline.conditions, Models.load(plant)
+def _follow_policy(plant: Plant, state: State, simulator: Simulator, decision: Decision) -> None:
+    conditions, models = simulator.conditions, Models.load(plant)
     policy = plant.new_policy(
-        {name: models.fitted("policy", name) for name in plant.control.models}
+        {name: models.fitted("policy", name) for name in plant.control.models}, may_fit=False
     )
     policy.memory = state.restore(models)
     # Should the policy fail, its memory may be the cause, and the next cycle starts without it.
     state.learning = {key: kept for key, kept in state.learning.items() if key != "policy"}
-    if hasattr(policy, "may_fit"):
-        policy.may_fit = False
     price = decision.price if plant.sees_price else None
     if price is None and plant.sees_price:
         # Guessing the price is another model's work, and only one is fitted.
@@ -136,32 +131,32 @@ def _follow_policy(plant: Plant, state: State, timeline: Timeline, decision: Dec
     try:
         for name, history in conditions.histories.items():
             decision.forecasts[name] = models.fitted("published", name).predict(history)
-        decision.plan = _plan(timeline, state.stores, decision)
+        decision.plan = _plan(simulator, state.stores, decision)
     except Exception as error:  # the setpoint does not rest on these
         decision.notes.append(f"there is no plan beyond this interval: {explained(error)}")
     state.remember(policy, models)
 
 
-def _plan(timeline: Timeline, stores: SiteState, decision: Decision) -> pd.DataFrame:
+def _plan(simulator: Simulator, stores: SiteState, decision: Decision) -> pd.DataFrame:
     """The setpoint, and after it the cheapest schedule if the forecasts' means come true."""
     means = {name: forecast.mean.copy() for name, forecast in decision.forecasts.items()}
     if decision.price is not None:
         means["price"][0] = decision.price
     times = next(iter(decision.forecasts.values())).times
-    position, physics = len(timeline.conditions.index), timeline.physics
-    load, sun, heat = timeline.outlook(position, len(times), means).table[
+    position, physics = len(simulator.conditions.index), simulator.physics
+    load, sun, heat = simulator.outlook(position, len(times), means).table[
         0, [LOAD, PV_OUTPUT, HEAT]
     ]
-    orders, hours = decision.setpoint.orders, timeline.hours
+    orders, hours = decision.setpoint.orders, simulator.hours
     appliance_kw, drawn_kwh = decision.setpoint.appliance_kw, stores.appliance_kwh
-    if timeline.timetable:
-        appliance_kw, drawn_kwh = timeline.timetable.run(position, drawn_kwh, appliance_kw)
+    if simulator.timetable:
+        appliance_kw, drawn_kwh = simulator.timetable.run(position, drawn_kwh, appliance_kw)
     load += sum(appliance_kw)
     first = Flows._make(operate(physics, orders, *stores[:2], load, sun, heat, hours, 1.0))
     later = {name: mean[1:] for name, mean in means.items()}
-    outlook = timeline.outlook(position + 1, len(times) - 1, later)
+    outlook = simulator.outlook(position + 1, len(times) - 1, later)
     rest = plan(
-        timeline.site,
+        simulator.site,
         outlook,
         stores._replace(
             battery_kwh=first.energy_kwh, heat_kwh=first.heat_kwh, appliance_kwh=drawn_kwh
@@ -170,7 +165,7 @@ def _plan(timeline: Timeline, stores: SiteState, decision: Decision) -> pd.DataF
         time_limit_s=_PLANNING_SECONDS,
     )
     columns = ["battery_kw", "energy_kwh", "grid_kw"]
-    columns += ["heat_pump_kw"] if timeline.site.heat_pump else []
+    columns += ["heat_pump_kw"] if simulator.site.heat_pump else []
     flows = {name: np.append(getattr(first, name), getattr(rest, name)) for name in columns}
     if appliance_kw:
         flows["appliance_kw"] = np.append(sum(appliance_kw), rest.appliance_kw.sum(axis=0))

@@ -9,8 +9,8 @@ import pandas as pd
 
 from dispatch.model.site import Site
 from dispatch.policies.catalog import make_policy
-from dispatch.policies.protocol import Policy
 from dispatch.simulation.conditions import SERIES, Conditions
+from dispatch.simulation.policy import Policy
 from feeders.clock import MARKET_TZ
 from feeders.dataset import Dataset
 from forecasting.history import History
@@ -70,11 +70,12 @@ class Plant:
         facts = settings, self.model, self.feed.region, self.feed.source.options.site, formats
         return hashlib.sha256(repr(facts).encode()).hexdigest()
 
-    def new_policy(self, models: Mapping[str, Forecaster] | None = None) -> Policy:
+    def new_policy(
+        self, models: Mapping[str, Forecaster] | None = None, may_fit: bool = True
+    ) -> Policy:
         control = self.control
-        return make_policy(
-            control.policies[0], models, control.horizon, control.refresh, control.refit_every
-        )
+        timing = control.horizon, control.refresh, control.refit_every
+        return make_policy(control.policies[0], models, *timing, may_fit=may_fit)
 
     def conditions(self, dataset: Dataset, until: pd.Timestamp) -> Conditions:
         """Every series up to `until`. One that stops short ends in a gap."""

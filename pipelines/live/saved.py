@@ -14,8 +14,8 @@ import pandas as pd
 
 from dispatch.model.site import Site, SiteState
 from dispatch.model.timetable import Each
-from dispatch.policies.protocol import Memory, Policy
 from dispatch.simulation.control import Setpoint
+from dispatch.simulation.policy import Memory, Policy
 from feeders.clock import Duration, parse_time
 from feeders.errors import InputError
 from forecasting.ensemble import Ensemble

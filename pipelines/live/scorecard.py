@@ -7,11 +7,11 @@ import pandas as pd
 
 from dispatch.model.site import SiteState
 from dispatch.policies.catalog import make_policy
-from dispatch.policies.protocol import Memory
 from dispatch.simulation.conditions import Conditions
-from dispatch.simulation.control import Setpoint
+from dispatch.simulation.control import ORDERS, Setpoint
+from dispatch.simulation.moment import Moment
+from dispatch.simulation.policy import Memory
 from dispatch.simulation.replaying import replay
-from dispatch.simulation.timeline import Moment
 from forecasting.evaluation.metrics import mae_by_lead, score
 from pipelines.live.appliances import columns_of
 from pipelines.live.cycle import SETPOINTS
@@ -74,7 +74,7 @@ def scorecard(plant: Plant, now: pd.Timestamp) -> Outcome:
 def _add_money(
     report: Report, plant: Plant, conditions: Conditions, issued: pd.DataFrame
 ) -> dict[str, str]:
-    orders = issued[list(Setpoint._fields[:7])].itertuples(index=False)
+    orders = issued[list(ORDERS)].itertuples(index=False)
     appliance_kw = issued.reindex(columns=columns_of("appliance_kw", plant.site)).to_numpy(float)
     policy = _Published(
         {

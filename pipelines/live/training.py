@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from dispatch.policies.protocol import Memory
 from dispatch.simulation.conditions import Conditions
-from dispatch.simulation.timeline import Moment, Timeline
+from dispatch.simulation.moment import Moment
+from dispatch.simulation.policy import Memory
+from dispatch.simulation.simulator import Simulator
 from feeders.errors import InputError
 from forecasting.catalog import make_forecaster
 from forecasting.ensemble import Ensemble
@@ -113,8 +114,8 @@ def _learned(
     policy.memory = dict(memory)
     if prepare := getattr(policy, "prepare", None):
         price = 0.0 if plant.sees_price else math.nan  # only whether it is known matters here
-        timeline = Timeline(plant.site, conditions)
-        prepare(Moment(timeline, len(conditions.index), state.stores, price))
+        simulator = Simulator(plant.site, conditions)
+        prepare(Moment(simulator, len(conditions.index), state.stores, price))
     return {
         key: entry
         for key, entry in policy.memory.items()

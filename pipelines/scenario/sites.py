@@ -8,8 +8,8 @@ from pydantic import Field, field_validator
 
 from dispatch.model.parameters import NonNegative
 from dispatch.policies.catalog import POLICY_NAMES, make_policy
-from dispatch.policies.protocol import Policy
 from dispatch.simulation.conditions import Conditions
+from dispatch.simulation.policy import Policy
 from feeders.clock import MARKET_TZ, Duration, format_duration
 from feeders.dataset import Dataset
 from feeders.errors import InputError

@@ -22,7 +22,8 @@ from dispatch import (
     save_policy,
 )
 from dispatch.policies.catalog import POLICY_NAMES
-from dispatch.simulation.timeline import Moment, Timeline
+from dispatch.simulation.moment import Moment
+from dispatch.simulation.simulator import Simulator
 from feeders.errors import InputError
 from feeders.synthetic import synthetic_sample
 from forecasting.catalog import make_forecaster
@@ -83,7 +84,7 @@ def test_optimising_policies_lie_between_the_rule_and_perfect_foresight(site, co
 
 def test_perfect_foresight_is_settled_at_the_cost_that_it_planned():
     span = home().span(START, END)
-    planned = plan(HOME, Timeline(HOME, home()).actual(span.start, span.stop))
+    planned = plan(HOME, Simulator(HOME, home()).actual(span.start, span.stop))
     assert run(HOME, home(), "perfect-foresight").cost == pytest.approx(planned.cost)
 
 
@@ -160,10 +161,12 @@ def test_a_policy_restored_every_interval_gives_the_backtests_powers(name, model
 
 
 def test_a_model_prepared_at_night_is_the_one_that_the_backtest_fits():
-    night, live, backtest = "2025-01-21T02:00", *(make_policy(refit_every="24h") for _ in "ab")
+    night, backtest = "2025-01-21T02:00", make_policy(refit_every="24h")
+    live = make_policy(refit_every="24h", may_fit=False)
     position = market().span(night, END).start
-    live.prepare(Moment(Timeline(GRID, market(DATA[:position])), position, GRID.initial_state, 0.0))
-    live.may_fit = False
+    live.prepare(
+        Moment(Simulator(GRID, market(DATA[:position])), position, GRID.initial_state, 0.0)
+    )
     results = [replay(GRID, market(), one, night, "2025-01-22") for one in (live, backtest)]
     pd.testing.assert_frame_equal(results[0].schedule, results[1].schedule)
     assert live.memory["worth"]["tick"] == backtest.memory["worth"]["tick"]

@@ -9,10 +9,10 @@ import numpy as np
 from dispatch.applications.energy_hub.hjb import Mesh, ValueFunction, meter_floor_kw, solve_hub
 from dispatch.model.physics import power_range
 from dispatch.policies.forecasts import SiteForecasts
-from dispatch.policies.protocol import Memory
 from dispatch.policies.valuing import LITTLE_HISTORY, checked_hours
 from dispatch.simulation.control import Setpoint
-from dispatch.simulation.timeline import Moment
+from dispatch.simulation.moment import Moment
+from dispatch.simulation.policy import Memory
 from feeders.clock import Duration, count_steps, parse_duration
 from forecasting.protocol import Forecaster
 from forecasting.rolling import REFIT_EVERY
@@ -68,7 +68,8 @@ class HubControl:
             expected["price"] = now.price
         step = now.outlook(1, expected).table[0]
         value = ValueFunction(now.physics, kept["hours"], kept["values"])
-        battery_kw, heat_kw = value.controls(age * now.hours, *now.state[:2], step)
+        stored_kwh = now.state.battery_kwh, now.state.heat_kwh
+        battery_kw, heat_kw = value.controls(age * now.hours, *stored_kwh, step)
         floor_kw = meter_floor_kw(now.physics, step)
         return Setpoint.fixed(battery_kw)._replace(heat_store_kw=heat_kw, meter_floor_kw=floor_kw)
 

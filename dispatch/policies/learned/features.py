@@ -6,28 +6,28 @@ import numpy as np
 import pandas as pd
 from numba import njit
 
-from dispatch.policies.learned.usual import CALM_PER_MWH, Usual
-from dispatch.simulation.timeline import Moment
+from dispatch.policies.learned.typical import CLIP_PER_MWH, TypicalDay
+from dispatch.simulation.moment import Moment
 from feeders.arrays import Floats, Ints
 from forecasting.inputs.calendar import calendar
 from forecasting.place import Place
 
-_MEAN, _CALM_MEAN, _MAX, _MIN, _JITTER = range(5)
+_MEAN, _CLIPPED_MEAN, _MAX, _MIN, _VOLATILITY = range(5)
 
 # Each window is a statistic, the hours since it ended, and its length in hours.
 _PRICE = (
-    (_CALM_MEAN, 0, 1),
+    (_CLIPPED_MEAN, 0, 1),
     *((_MEAN, minutes / 60, 0) for minutes in (0, 5, 10, 15)),
-    *((_CALM_MEAN, 0, hours) for hours in (0.5, 3, 8, 24, 72)),
+    *((_CLIPPED_MEAN, 0, hours) for hours in (0.5, 3, 8, 24, 72)),
     *((statistic, 0, hours) for statistic in (_MAX, _MIN) for hours in (1, 4, 24)),
     (_MAX, 0, 72),
     *((_MEAN, 0, hours) for hours in (0.5, 2, 24, 168)),
     (_MEAN, 20, 4),
     (_MAX, 0, 0.5),
     (_MIN, 0, 0.5),
-    (_JITTER, 0, 1),
-    (_CALM_MEAN, 23.5, 1),
-    (_CALM_MEAN, 20, 4),
+    (_VOLATILITY, 0, 1),
+    (_CLIPPED_MEAN, 23.5, 1),
+    (_CLIPPED_MEAN, 20, 4),
 )
 _DEMAND = (
     *((_MEAN, hours, 0) for hours in (0, 1 / 12, 0.5, 2)),
@@ -39,15 +39,15 @@ _DEMAND = (
 _FLOW = tuple((_MEAN, 0, hours) for hours in (0, 1, 3, 8, 16, 24, 72))
 
 
-def features(now: Moment, positions: Ints, usual: Usual, prices: Floats | None) -> Floats:
+def features(now: Moment, positions: Ints, typical: TypicalDay, prices: Floats | None) -> Floats:
     """One row for each position up to `now`, from what was known there.
 
     Args:
-        usual: the row for each position.
+        typical: the row for each position.
         prices: the spot price of each position's own interval, if it was known.
     """
-    scale = usual.scale[:, None]
-    parts = [_clock(now, positions), np.arcsinh(usual.prices / scale)]
+    scale = typical.scale[:, None]
+    parts = [_clock(now, positions), np.arcsinh(typical.prices / scale)]
     if now.rates.follows_spot:
         recent = _windows(now.past("price"), positions, _in_steps(_PRICE, now.hours), _own(prices))
         parts.insert(0, np.arcsinh(recent / (1000 * scale)))
@@ -57,7 +57,7 @@ def features(now: Moment, positions: Ints, usual: Usual, prices: Floats | None) 
         recent = np.hstack([_past(now, name, positions, _FLOW) for name in ("load_kw", "pv_kw")])
         parts += [
             np.arcsinh(recent * (8 / now.physics.battery.capacity_kwh)),
-            np.arcsinh(usual.flows),
+            np.arcsinh(typical.flows),
         ]
     return np.hstack(parts, dtype=np.float32)
 
@@ -154,10 +154,10 @@ def _statistic(statistic: int, values: Floats, latest: float) -> float:
         for index in range(len(values)):
             extreme = max(extreme, sign * values[index])
         return sign * extreme
-    low, high = (-1e300, 1e300) if statistic == _MEAN else CALM_PER_MWH
+    low, high = (-1e300, 1e300) if statistic == _MEAN else CLIP_PER_MWH
     later = min(max(latest, low), high)
-    total = 0.0 if statistic == _JITTER else later
-    if statistic == _JITTER:
+    total = 0.0 if statistic == _VOLATILITY else later
+    if statistic == _VOLATILITY:
         for index in range(len(values) - 1, -1, -1):
             value = min(max(values[index], low), high)
             total, later = total + 3 * abs(later - value), value

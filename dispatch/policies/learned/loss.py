@@ -6,7 +6,7 @@ worth more than the trade's price. So each level and trade is a yes-or-no questi
 what a wrong answer would have cost. A little squared error keeps the estimates in place where no
 answer is in doubt.
 
-Prices and worths are in units of `Usual.scale`; outputs are their inverse hyperbolic sines.
+Prices and values are in units of `TypicalDay.scale`; outputs are their inverse hyperbolic sines.
 """
 
 from dataclasses import dataclass

@@ -1,6 +1,6 @@
-"""Fitting and using the model of worth.
+"""Fitting and using the model of value.
 
-The first labels are the worth in hindsight, from a backward sweep over past prices. The model is
+The first labels are the value in hindsight, from a backward sweep over past prices. The model is
 then replayed over the same past and refitted on what stored energy really earned in its hands.
 """
 
@@ -14,8 +14,8 @@ from dispatch.planners.outlook import BUY, SELL
 from dispatch.policies.learned.features import features
 from dispatch.policies.learned.loss import LARGEST_OUTPUT, DecisionLoss, TradeOptions
 from dispatch.policies.learned.network import new_weights, predict, train
-from dispatch.policies.learned.usual import Usual
-from dispatch.simulation.timeline import Moment
+from dispatch.policies.learned.typical import TypicalDay
+from dispatch.simulation.moment import Moment
 from feeders.arrays import Floats
 
 Model = dict[str, Any]
@@ -30,31 +30,31 @@ _UNSETTLED_HOURS = 12
 _SOFTNESS = {True: 0.1, False: 0.2}
 
 
-def fit(now: Moment, usual: Usual, price_known: bool) -> Model:
-    """Learn from the intervals just before `now`, one for each row of `usual`."""
-    count, rng = len(usual.spot), np.random.default_rng(0)
+def fit(now: Moment, typical: TypicalDay, price_known: bool) -> Model:
+    """Learn from the intervals just before `now`, one for each row of `typical`."""
+    count, rng = len(typical.spot), np.random.default_rng(0)
     positions, spot = np.arange(now.position - count, now.position), now.past("price")[-count:]
-    inputs = features(now, positions, usual, spot if price_known else None)
-    offsets, centre = _offsets(now, usual, inputs, price_known), inputs.mean(axis=0)
+    inputs = features(now, positions, typical, spot if price_known else None)
+    offsets, centre = _offsets(now, typical, inputs, price_known), inputs.mean(axis=0)
     inputs -= centre
     actual = now.hindsight(count).table
-    trades = TradeOptions.of(now.physics, now.rates, actual, usual.scale)
-    # The worth near the end still depends on what comes next.
+    trades = TradeOptions.of(now.physics, now.rates, actual, typical.scale)
+    # The value near the end still depends on what comes next.
     settled = inputs[: count - round(_UNSETTLED_HOURS / now.hours)]
     is_rich = count >= _RICH_ROWS and not now.has_flows
     members, steps = (_MEMBERS, 2 * _STEPS) if is_rich else (1, _STEPS)
     weights = new_weights(inputs.shape[1], LEVELS + 1, members, rng)
-    worth = hindsight_values(now.physics, [actual])
+    marginal = hindsight_values(now.physics, [actual])
     with threadpool_limits(1):  # small matrices, and the same sums on any machine
         for number, (share, rate) in enumerate(_ROUNDS):
             if number:
-                believed, price = _in_dollars(predict(weights, inputs) + offsets, usual)
+                believed, price = _in_dollars(predict(weights, inputs) + offsets, typical)
                 expected = actual.copy()
                 if not price_known:
                     expected[:, BUY] = now.rates.buy(price, positions)
                     expected[:, SELL] = now.rates.sell(price, positions)
-                worth = realised_values(now.physics, believed, expected, actual)
-            labels = np.column_stack([worth, spot / 1000]) / usual.scale[:, None]
+                marginal = realised_values(now.physics, believed, expected, actual)
+            labels = np.column_stack([marginal, spot / 1000]) / typical.scale[:, None]
             loss = DecisionLoss(
                 trades, labels.astype(np.float32), offsets, price_known, _SOFTNESS[price_known]
             )
@@ -62,30 +62,32 @@ def fit(now: Moment, usual: Usual, price_known: bool) -> Model:
     return {"weights": weights, "centre": centre}
 
 
-def estimate(now: Moment, usual: Usual, model: Model | None) -> tuple[Floats, float]:
-    """The worth at each level and the spot price, from the row of `usual` for `now`."""
+def estimate(now: Moment, typical: TypicalDay, model: Model | None) -> tuple[Floats, float]:
+    """The value at each level and the spot price, from the row of `typical` for `now`."""
     price = np.array([now.price]) if now.price_known else None
-    inputs = features(now, np.array([now.position]), usual, price)
-    outputs = _offsets(now, usual, inputs, now.price_known)
+    inputs = features(now, np.array([now.position]), typical, price)
+    outputs = _offsets(now, typical, inputs, now.price_known)
     if model and len(model["centre"]) == inputs.shape[1]:
         outputs += predict(model["weights"], inputs - model["centre"])
-    worth, prices = _in_dollars(outputs, usual)
-    return worth[0], float(prices[0])
+    marginal, prices = _in_dollars(outputs, typical)
+    return marginal[0], float(prices[0])
 
 
-def _offsets(now: Moment, usual: Usual, inputs: Floats, price_known: bool) -> Floats:
-    """The estimates before any learning. Against a known price, the usual worth is drawn toward
+def _offsets(now: Moment, typical: TypicalDay, inputs: Floats, price_known: bool) -> Floats:
+    """The estimates before any learning. Against a known price, the usual value is drawn toward
     the last hour's prices; otherwise a day that is dear throughout would look like one peak."""
-    scale = usual.scale[:, None]
-    offsets = np.arcsinh(np.column_stack([usual.worth, usual.spot]) / scale)
+    scale = typical.scale[:, None]
+    offsets = np.arcsinh(np.column_stack([typical.marginal, typical.spot]) / scale)
     if price_known and now.rates.follows_spot:
         offsets += (inputs[:, :1] - offsets[:, -1:]) / 2
     return np.asarray(offsets, np.float32)
 
 
-def _in_dollars(outputs: Floats, usual: Usual) -> tuple[Floats, Floats]:
-    """Worths in $/kWh and spot prices in $/MWh."""
+def _in_dollars(outputs: Floats, typical: TypicalDay) -> tuple[Floats, Floats]:
+    """Values in $/kWh and spot prices in $/MWh."""
     bounded = np.minimum(np.maximum(outputs, -LARGEST_OUTPUT), LARGEST_OUTPUT)
-    dollars = np.sinh(bounded) * usual.scale[:, None]
-    worth = np.minimum(np.maximum(dollars[:, :-1], usual.lowest[:, None]), usual.highest[:, None])
-    return worth, dollars[:, -1] * 1000
+    dollars = np.sinh(bounded) * typical.scale[:, None]
+    marginal = np.minimum(
+        np.maximum(dollars[:, :-1], typical.lowest[:, None]), typical.highest[:, None]
+    )
+    return marginal, dollars[:, -1] * 1000

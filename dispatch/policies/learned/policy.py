@@ -6,9 +6,9 @@ import numpy as np
 
 from dispatch.planners.marginal_value import as_curve
 from dispatch.policies.learned.model import Model, estimate, fit
-from dispatch.policies.learned.usual import Usual, day_start, usual_day
+from dispatch.policies.learned.typical import TypicalDay, day_start, typical_day
 from dispatch.policies.valuing import Valuation, ValuePolicy
-from dispatch.simulation.timeline import Moment
+from dispatch.simulation.moment import Moment
 from feeders.arrays import Floats
 from feeders.clock import parse_duration
 
@@ -21,7 +21,7 @@ _NIGHT_HOURS = 10
 
 
 class LearnedValue(ValuePolicy):
-    """A network estimates the worth of a stored kWh, and this interval's price if it is unknown.
+    """A network estimates the value of a stored kWh, and this interval's price if it is unknown.
 
     It learns corrections to what recent days suggest, and so has a sound answer before it has
     learned anything. It uses no forecaster. It is refitted every 45 days, or every `refit_every`
@@ -29,21 +29,19 @@ class LearnedValue(ValuePolicy):
     """
 
     name = "learned-value"
-    may_fit = True
-    """If false, `decide` takes up a prepared model or keeps the old one, and never fits."""
 
     def value(self, now: Moment) -> Valuation:
-        worth, price = self.estimates(now)[0]
-        return Valuation(as_curve(now.physics.battery, worth), price)
+        (marginal, price), _ = self.estimates(now)
+        return Valuation(as_curve(now.physics.battery, marginal), price)
 
     def estimates(self, now: Moment) -> list[tuple[Floats, float]]:
-        """The worth at each level and the spot price: as learned, and as on recent days."""
+        """The value at each level and the spot price: as learned, and as on recent days."""
         start = day_start(now)
-        usual = self._usual(now.earlier(start)).rows(
+        typical = self._typical(now.earlier(start)).rows(
             slice(now.position - start, now.position - start + 1)
         )
-        learned = estimate(now, usual, self._model(now, start, self.may_fit))
-        return [learned, (usual.worth[0], float(usual.spot[0]) * 1000)]
+        learned = estimate(now, typical, self._model(now, start, self._may_fit))
+        return [learned, (typical.marginal[0], float(typical.spot[0]) * 1000)]
 
     def prepare(self, now: Moment) -> None:
         """Fit now any model that the next day will need, if its data is all in."""
@@ -76,23 +74,23 @@ class LearnedValue(ValuePolicy):
         if self._is_prepared(now, cut):
             return dict(self.memory["prepared"])
         then, stop = now.earlier(cut), cut
-        days: list[Usual] = []
+        days: list[TypicalDay] = []
         while stop > now.steps_per_day and len(days) < _MOST_DAYS:
             start = day_start(now.earlier(stop - 1))
-            days.append(self._usual(now.earlier(start)).rows(slice(stop - start)))
+            days.append(self._typical(now.earlier(start)).rows(slice(stop - start)))
             stop = start
-        usual = Usual(*(np.concatenate(field) for field in zip(*days[::-1], strict=True)))
-        model = fit(then, usual, now.price_known or not now.rates.follows_spot)
+        typical = TypicalDay(*(np.concatenate(field) for field in zip(*days[::-1], strict=True)))
+        model = fit(then, typical, now.price_known or not now.rates.follows_spot)
         return {**model, "tick": then.tick, "seen": cut - stop, "entry": _entry(now)}
 
-    def _usual(self, then: Moment) -> Usual:
+    def _typical(self, then: Moment) -> TypicalDay:
         if then.tick not in self._days:
-            self._days[then.tick] = usual_day(then)
+            self._days[then.tick] = typical_day(then)
             self._days.pop(then.tick - (_MOST_DAYS + 2) * then.steps_per_day, None)
         return self._days[then.tick]
 
     @cached_property
-    def _days(self) -> dict[int, Usual]:
+    def _days(self) -> dict[int, TypicalDay]:
         """Not part of the memory, since the data gives it again."""
         return {}
 
@@ -102,5 +100,5 @@ class LearnedValue(ValuePolicy):
 
 
 def _entry(now: Moment) -> str:
-    """Knowing the price calls for another model than guessing it."""
+    """The model's key in saved files. Knowing the price calls for another than guessing it."""
     return "worth" if now.price_known or not now.rates.follows_spot else "worth_and_price"

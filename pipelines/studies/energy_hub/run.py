@@ -12,11 +12,11 @@ from dispatch.applications.energy_hub.policies import BalanceMode, HubControl
 from dispatch.model.site import Site, SiteState
 from dispatch.model.tariffs import Wholesale
 from dispatch.planners.outlook import BUY
-from dispatch.policies.protocol import Policy
 from dispatch.simulation.conditions import Conditions
+from dispatch.simulation.policy import Policy
 from dispatch.simulation.replaying import replay
 from dispatch.simulation.results import Result
-from dispatch.simulation.timeline import Timeline
+from dispatch.simulation.simulator import Simulator
 from feeders.clock import parse_time
 from feeders.dataset import Dataset
 from feeders.errors import InputError
@@ -57,7 +57,7 @@ class HubDay:
     def net_cost(self, result: Result, state: SiteState) -> float:
         """The cost (10): bill and wear, less the energy gained at the day's last price."""
         count = len(self.conditions.index)
-        last_step = Timeline(result.site, self.conditions).actual(count - 1, count)
+        last_step = Simulator(result.site, self.conditions).actual(count - 1, count)
         gained_kwh = sum(result.final_state[:2]) - sum(state[:2])
         return float(result.cost - gained_kwh * last_step.table[0, BUY])
 

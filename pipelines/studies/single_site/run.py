@@ -8,11 +8,11 @@ import pandas as pd
 
 from dispatch.model.site import Site
 from dispatch.policies.catalog import make_policy
-from dispatch.policies.protocol import Policy
 from dispatch.simulation.conditions import Conditions
+from dispatch.simulation.policy import Policy
 from dispatch.simulation.replaying import replay
 from dispatch.simulation.results import Result
-from dispatch.simulation.timeline import Timeline
+from dispatch.simulation.simulator import Simulator
 from feeders.clock import count_steps, format_duration
 from feeders.dataset import Dataset
 from feeders.errors import InputError
@@ -54,7 +54,7 @@ def ingest(scenario: SiteScenario) -> SiteInputs:
     conditions = scenario.conditions(dataset)
     if scenario.errors.generator == "smooth" and set(conditions.histories) == {"price"}:
         raise InputError("errors.generator: smooth spoils only load, PV and heat; use blended")
-    Timeline(site, conditions)
+    Simulator(site, conditions)
     control.policy()
     count_steps(control.horizon, conditions.step, "control.horizon")
     span = conditions.span(scenario.start, scenario.end)

@@ -1,9 +1,12 @@
 """What a policy is."""
 
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
+from dispatch.model.site import SiteState
+from dispatch.planners.outlook import Ending
 from dispatch.simulation.control import Setpoint
-from dispatch.simulation.timeline import Moment
+from dispatch.simulation.moment import Moment
+from dispatch.simulation.simulator import Simulator
 
 Memory = dict[str, Any]
 """Nested dictionaries of JSON values, arrays and forecasters, as an archive stores them."""
@@ -29,3 +32,11 @@ class Policy(Protocol):
 
     def decide(self, now: Moment) -> Setpoint:
         """The orders for the interval that starts now."""
+
+
+@runtime_checkable
+class Foreseeing(Protocol):
+    """A policy that is shown the whole replay beforehand, and plans for its ending."""
+
+    def foresee(self, simulator: Simulator, span: range, state: SiteState, ending: Ending) -> None:
+        """Plan these intervals on the actual data."""

@@ -9,19 +9,19 @@ import numpy as np
 from dispatch.planners.marginal_value import hindsight_values
 from dispatch.planners.outlook import BUY, HEAT, LOAD, PV_OUTPUT, SELL
 from dispatch.policies.forecasts import recent_days
-from dispatch.simulation.timeline import Moment
+from dispatch.simulation.moment import Moment
 from feeders.arrays import Floats
 
 # Spikes are too rare for a few weeks to say when they come, so profiles are drawn without them.
-CALM_PER_MWH = (-100.0, 500.0)
+CLIP_PER_MWH = (-100.0, 500.0)
 _AHEAD_HOURS = ((-4, 0), (-1, 0), (0, 0), (0, 1), (1, 3), (3, 6), (6, 12))
 
 
-class Usual(NamedTuple):
+class TypicalDay(NamedTuple):
     """One row an interval, with money in $/kWh.
 
     Attributes:
-        worth: the worth of stored energy at each level, if the days to come are like recent ones.
+        marginal: stored energy's value at each level, if the days to come are like recent ones.
         spot: the usual spot price.
         scale: half the mean size of last week's buying price; learning works in this unit.
         lowest, highest: the least and the most that a stored kWh can be worth.
@@ -29,7 +29,7 @@ class Usual(NamedTuple):
         flows: the usual load and PV, and their sums over the hours ahead, per kWh of battery.
     """
 
-    worth: Floats
+    marginal: Floats
     spot: Floats
     scale: Floats
     lowest: Floats
@@ -37,8 +37,8 @@ class Usual(NamedTuple):
     prices: Floats
     flows: Floats
 
-    def rows(self, which: slice) -> Usual:
-        return Usual(*(field[which] for field in self))
+    def rows(self, which: slice) -> TypicalDay:
+        return TypicalDay(*(field[which] for field in self))
 
 
 def day_start(now: Moment) -> int:
@@ -46,27 +46,31 @@ def day_start(now: Moment) -> int:
     return max(now.position - now.tick % now.steps_per_day, now.steps_per_day)
 
 
-def usual_day(now: Moment) -> Usual:
+def typical_day(now: Moment) -> TypicalDay:
     """The day from `now`. Each recent day's load and sun is tried against the usual prices."""
     day, store = now.steps_per_day, now.physics.battery
     days = {name: recent_days(now, name, 2 * day) for name in ("load_kw", "pv_kw", "heat_kw")}
-    wild = recent_days(now, "price", day)
-    calm = wild.clip(CALM_PER_MWH[0], max(CALM_PER_MWH[1], 3 * float(np.median(wild))))
-    spot = calm.mean(axis=0)
+    raw = recent_days(now, "price", day)
+    clipped = raw.clip(CLIP_PER_MWH[0], max(CLIP_PER_MWH[1], 3 * float(np.median(raw))))
+    spot = clipped.mean(axis=0)
     table = now.outlook(2 * day, {"price": np.tile(spot, 2)}).table
-    tables = table[None].repeat(len(calm) if now.has_flows else 1, axis=0)
+    tables = table[None].repeat(len(clipped) if now.has_flows else 1, axis=0)
     for column, series in zip((LOAD, PV_OUTPUT, HEAT), days.values(), strict=True):
         tables[:, :, column] = series[: len(tables)]
-    worth = hindsight_values(now.physics, tables)[:day]
+    marginal = hindsight_values(now.physics, tables)[:day]
 
     today = slice(now.position, now.position + day)
-    last_week = now.rates.buy(calm[:7], today)
+    last_week = now.rates.buy(clipped[:7], today)
     prices = [_around(table[:, BUY], now, *hours) for hours in _AHEAD_HOURS]
-    prices += [table[:day, SELL], now.rates.buy(np.roll(spot, 1), today), *worth[:, [0, 4, -1]].T]
+    prices += [
+        table[:day, SELL],
+        now.rates.buy(np.roll(spot, 1), today),
+        *marginal[:, [0, 4, -1]].T,
+    ]
     prices += [
         _around(np.tile(last_week.mean(0), 2), now, *hours) for hours in ((-0.5, 0.5), (0.5, 4))
     ]
-    prices += [_around(np.tile(now.rates.buy(wild.mean(0), today), 2), now, 0, 6)]
+    prices += [_around(np.tile(now.rates.buy(raw.mean(0), today), 2), now, 0, 6)]
     flows = [
         _around(days[name].mean(axis=0), now, *hours) * 8 / store.capacity_kwh
         for name in ("load_kw", "pv_kw")
@@ -79,8 +83,8 @@ def usual_day(now: Moment) -> Usual:
         highest = best * store.discharge_efficiency
     constants = np.tile([[np.abs(last_week).mean() / 2 + 1e-3], [lowest], [highest]], day)
     scale, lowest, highest = constants
-    return Usual(
-        worth, spot / 1000, scale, lowest, highest, np.transpose(prices), np.transpose(flows)
+    return TypicalDay(
+        marginal, spot / 1000, scale, lowest, highest, np.transpose(prices), np.transpose(flows)
     )
 
 
