@@ -24,6 +24,7 @@ from dispatch.planners.outlook import (
     Ending,
     Outlook,
     Plan,
+    Status,
 )
 from dispatch.solver.problem import Expression, Problem, Solution
 from feeders.arrays import Floats
@@ -56,7 +57,7 @@ class SiteVariables:
             solution[self.heat_store.energy_kwh],
             float(solution[self.bill][0]),
             max(self.target_kwh - float(energy_kwh[-1]), 0.0),
-            solution.optimal,
+            Status.OPTIMAL if solution.optimal else Status.TIME_LIMIT,
             ""
             if solution.optimal
             else "the solver's time ran out, so its best schedule so far was used",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from enum import Enum, auto
 
 import numpy as np
 import pandas as pd
@@ -105,6 +106,14 @@ class Ending:
     work_per_kwh: float = 0.0
 
 
+class Status(Enum):
+    """How a plan was reached. On a fallback, a safe rule stood in for the solver."""
+
+    OPTIMAL = auto()
+    TIME_LIMIT = auto()
+    FALLBACK = auto()
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """A schedule, one entry a step. Energies are at the end of each step.
@@ -113,8 +122,7 @@ class Plan:
         pv_kw: the output after curtailment.
         cost: energy, wear and demand charges, without fixed charges or penalties.
         shortfall_kwh: how far the battery ends below its target.
-        optimal: false if the solver's time ran out, or a safe rule stood in for it.
-        note: says which, when `optimal` is false.
+        note: the status in words, unless it is optimal.
         appliance_kw: one row for each of the site's appliances.
     """
 
@@ -128,9 +136,13 @@ class Plan:
     heat_kwh: Floats
     cost: float
     shortfall_kwh: float = 0.0
-    optimal: bool = True
+    status: Status = Status.OPTIMAL
     note: str = ""
     appliance_kw: Floats = field(default_factory=lambda: np.empty((0, 0)))
+
+    @property
+    def optimal(self) -> bool:
+        return self.status is Status.OPTIMAL
 
     @classmethod
     def of_flows(

@@ -21,6 +21,7 @@ from dispatch.planners.outlook import (
     Ending,
     Outlook,
     Plan,
+    Status,
 )
 from dispatch.simulation.checks import PhysicsError, check_schedule
 from dispatch.simulation.control import Setpoint, operate
@@ -82,4 +83,6 @@ def _safe_plan(site: Site, outlook: Outlook, state: SiteState, ending: Ending, n
     costs = safe.grid_kw * price * safe.hours + wear_cost(
         physics.battery, safe.battery_kw, safe.hours
     )
-    return replace(safe, cost=float(costs.sum()), optimal=False, note=note, appliance_kw=habit_kw)
+    return replace(
+        safe, cost=float(costs.sum()), status=Status.FALLBACK, note=note, appliance_kw=habit_kw
+    )

@@ -11,11 +11,12 @@ from feeders.arrays import Floats
 from feeders.clock import MARKET_TZ, Time, format_duration, parse_time
 from feeders.errors import InputError
 from forecasting.history import History, Kind
+from forecasting.inputs.gaps import fill_gaps, from_earlier_days
 from forecasting.place import Place
 
 SERIES: dict[str, Kind] = {"price": "price", "load_kw": "load", "pv_kw": "pv", "heat_kw": "load"}
 FLOWS = ("load_kw", "pv_kw", "heat_kw")
-_SHORT_GAP = pd.Timedelta(hours=1)
+_DAY = pd.Timedelta(days=1)
 _MOST_STANDBY_KW = 0.1
 
 
@@ -115,10 +116,8 @@ class Conditions:
         return History(series.rename(name), SERIES[name], place=self.place)
 
     def _on_index(self, series: pd.Series) -> Floats:
-        if series.hasnans:
-            series = series.ffill(limit=max(_SHORT_GAP // self.step, 1))
-            series = _from_earlier_days(series, self.step).ffill()
-        return np.array(series.reindex(self.index), float)
+        filled = fill_gaps(series.to_numpy(), _DAY // self.step)
+        return np.array(pd.Series(filled, series.index).reindex(self.index), float)
 
     def _keep_signs(self) -> None:
         """A negative load is generation, and an inverter's standby draw is load."""
@@ -155,12 +154,7 @@ def _common_index(histories: dict[str, History]) -> tuple[pd.DatetimeIndex, pd.T
     return pd.date_range(parse_time(start), periods=count, freq=step, name="time", unit="ns"), step
 
 
-def _from_earlier_days(series: pd.Series, step: pd.Timedelta) -> pd.Series:
-    """Gaps filled with the last reading at the same time of day."""
-    return series.groupby(np.arange(len(series)) % (pd.Timedelta(days=1) // step)).ffill()
-
-
 def _uncurtailed(pv: History, curtailed: pd.Series) -> History:
     turned_down = curtailed.astype(bool).reindex(pv.target.index, fill_value=False)
-    free = _from_earlier_days(pv.target.mask(turned_down), pv.step)
+    free = from_earlier_days(pv.target.mask(turned_down).to_numpy(), _DAY // pv.step)
     return replace(pv, target=pv.target.mask(turned_down & (free > pv.target), free))
