@@ -7,7 +7,7 @@ from dispatch.model.physics import StorePhysics
 from dispatch.planners.proximal import ProximalSchedule, proximal_step
 from feeders.arrays import Floats
 
-_INDIFFERENT = 1e-6  # a stiffness so slight that it only chooses between equal bills
+_INDIFFERENT = 1e-6  # a penalty so slight that it only chooses between equal bills
 _ROUNDING = 1e-9
 _MOST_TRIES = 30
 

@@ -183,7 +183,8 @@ class Tomorrow:
             fleet.capacity_kwh[:, None] - held_kwh, np.maximum(start_kwh, end_kwh)[:, None]
         )
         lowest[:, -1] = highest[:, -1] = end_kwh
-        return cls(community, times, *prediction[:2], buy, sell, start_kwh, lowest, highest)
+        load_kw, pv_kw = prediction.load_kw, prediction.pv_kw
+        return cls(community, times, load_kw, pv_kw, buy, sell, start_kwh, lowest, highest)
 
     @property
     def hours(self) -> float:

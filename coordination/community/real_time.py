@@ -81,7 +81,7 @@ class Measurements:
 
     def follow(self, reference_kw: Floats) -> Controls:
         """Step 3, (24). Where the battery and curtailment could both serve, planned curtailment
-        steers the battery back to its plan, and more is curtailed only as a last resort."""
+        brings the battery back to its plan, and more is curtailed only as a last resort."""
         extra_kw = reference_kw - self._net_kw
         cut_kw = (extra_kw - self._return_kw).clip(0, self._planned_cut_kw)
         battery_kw = (extra_kw - cut_kw).clip(self._least_kw, self._most_kw)

@@ -37,8 +37,8 @@ def plan_centrally(
 ) -> CentralPlan:
     """The plan of least violation and, among those, of least loss: (17) and (21).
 
-    Only the first `firm_steps` will be carried out, so only they get the switches that keep a
-    roof whole and a battery to one direction. The problem without switches goes first, since its
+    Only the first `firm_steps` will be carried out, so only they get the binaries that keep a
+    roof whole and a battery to one direction. The problem without binaries goes first, since its
     answer usually needs none. If time runs out with nothing better, that answer is rounded.
     """
     programme = _Programme(feeder, window, energy_kwh, firm_steps)
@@ -83,7 +83,7 @@ class _Programme(Problem):
             self._pairs.append((one[self._firm], other[self._firm]))
 
     def add_binaries(self, relaxed: Solution) -> bool:
-        """Add the firm steps' switches, unless the relaxed solution keeps their rules already."""
+        """Add the firm steps' binaries, unless the relaxed solution keeps their rules already."""
         pairs, self._pairs = self._pairs or [], None
         burning = any((np.minimum(relaxed[a], relaxed[b]) > _SOME_KW).any() for a, b in pairs)
         roofs = list(self._roofs.values()) if self._feeder.curtailment == "on-off" else []
@@ -91,7 +91,7 @@ class _Programme(Problem):
             return False
         if not burning:  # so that the gap is a share of the loss, and not of an unavoidable penalty
             self.minimise(Expression.of(-relaxed[self._penalties].sum()))
-        # One step's switches are few, and adding them later would throw away a search cut short.
+        # One step's binaries are few, and adding them later would throw away a search cut short.
         for pair in pairs:
             self.exclusive(*pair, burning or self._firm.stop == 1)
         for one in roofs:
@@ -146,20 +146,20 @@ class _Programme(Problem):
 
 
 class _Roofs:
-    """The PV of one zone, as one sum until it is given a switch for each roof."""
+    """The PV of one zone, as one sum until it is given a binary for each roof."""
 
     def __init__(self, problem: Problem, sun_kw: Floats) -> None:
         self.sun_kw, self.output_kw = sun_kw, PV().add_to(problem, sun_kw.sum(axis=0))
-        self._switched, self._each_kw = np.zeros(sun_kw.shape, bool), Expression.of(np.empty(0))
+        self._has_binary, self._each_kw = np.zeros(sun_kw.shape, bool), Expression.of(np.empty(0))
 
     def is_partial(self, solution: Solution, steps: slice) -> bool:
         output_kw = solution[self.output_kw]
         return bool(np.minimum(output_kw, self.sun_kw.sum(0) - output_kw)[steps].max() > _SOME_KW)
 
     def add_binaries(self, problem: Problem, steps: slice) -> None:
-        self._switched[:, steps] = self.sun_kw[:, steps] > 0
-        if len(when := np.nonzero(self._switched)[1]):
-            self._each_kw = PV().add_to(problem, self.sun_kw[self._switched], on_off=True)
+        self._has_binary[:, steps] = self.sun_kw[:, steps] > 0
+        if len(when := np.nonzero(self._has_binary)[1]):
+            self._each_kw = PV().add_to(problem, self.sun_kw[self._has_binary], on_off=True)
             problem.equal(self.output_kw[np.unique(when)], self._each_kw.sum_by(when))
 
     def by_home(self, solution: Solution, on_off: bool) -> Floats:
@@ -169,5 +169,5 @@ class _Roofs:
         else:
             share = output_kw / np.maximum(self.sun_kw.sum(axis=0), 1e-12)
         pv_kw: Floats = self.sun_kw * share
-        pv_kw[self._switched] = solution[self._each_kw]
+        pv_kw[self._has_binary] = solution[self._each_kw]
         return pv_kw

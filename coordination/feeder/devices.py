@@ -14,8 +14,8 @@ from dispatch.model.physics import power_range
 from dispatch.planners.proximal import proximal_step
 from feeders.arrays import Floats
 
-STIFFNESS = 0.04
-"""The price gap at which a look-ahead agent moves its plan by 1 kW in one round."""
+RHO = 0.04
+"""The proximal penalty: the price gap that moves an agent's plan by 1 kW in one round."""
 
 
 class DeviceAgents(Protocol):
@@ -104,13 +104,11 @@ class LookAheadAgents(_Agents):
             window.hours,
             self._energy_kwh,
             self._store_kw,
-            STIFFNESS,
+            RHO,
             store_price + self._charging_loss,
             store_price - self._discharging_loss,
         ).store_kw
-        self._curtailed_kw = (self._curtailed_kw - (1 + roof_price) / STIFFNESS).clip(
-            0, window.pv_kw
-        )
+        self._curtailed_kw = (self._curtailed_kw - (1 + roof_price) / RHO).clip(0, window.pv_kw)
         homes_kw = window.load_kw - window.pv_kw + self._curtailed_kw
         return np.vstack([self._store_kw + self._stores.steady_kw[:, None], homes_kw])
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from coordination.feeder.day import Lookahead, Orders
 from coordination.feeder.devices import (
-    STIFFNESS,
+    RHO,
     DeviceAgents,
     LookAheadAgents,
     RuleAgents,
@@ -122,7 +122,7 @@ class LocalPricing:
         depth = max(map(len, paths)) - 1
         shares = np.where(np.arange(len(paths)) == 0, 0.6, 0.39 / max(depth, 1))
         self.parents = [
-            ParentAgent(np.flatnonzero(self._zones == node), STIFFNESS * share / max(count, 1))
+            ParentAgent(np.flatnonzero(self._zones == node), RHO * share / max(count, 1))
             for node, (share, count) in enumerate(zip(shares, counts, strict=True))
         ]
         self.parents[0].margin_kw = feeder.tolerance_kw / 2

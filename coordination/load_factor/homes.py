@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Annotated, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import model_validator
 
 from coordination.load_factor.habits import Habit
+from coordination.prosumers import Prosumer, check_names
 from dispatch.model.devices import Battery, StoreVariables
-from dispatch.model.parameters import NonNegative, Parameters, Share
+from dispatch.model.parameters import NonNegative, Share
 from dispatch.solver.problem import Problem
 from feeders.arrays import Floats
 from feeders.errors import InputError
@@ -20,17 +21,14 @@ MOST_HOMES = 50
 MOST_APPLIANCES = 100
 
 
-class Household(Parameters):
-    """A prosumer.
+class Household(Prosumer):
+    """A home whose appliances can be scheduled.
 
     Attributes:
         least_charge_kw, least_discharge_kw: the battery runs at least this hard, or rests.
         final_soc: the battery's charge at the end of each day.
     """
 
-    model_config = ConfigDict(coerce_numbers_to_str=True)
-
-    name: Annotated[str, Field(min_length=1, max_length=200)]
     habits: tuple[Habit, ...] = ()
     battery: Battery | None = None
     least_charge_kw: NonNegative = 0.0
@@ -66,8 +64,7 @@ class Household(Parameters):
 
 def check_homes(homes: Sequence[Household], days: Sequence[pd.DatetimeIndex]) -> None:
     """Refuse homes that cannot be planned on these days."""
-    if not 0 < len(homes) <= MOST_HOMES or len({home.name for home in homes}) < len(homes):
-        raise InputError(f"a community has 1 to {MOST_HOMES} homes, each with its own name")
+    check_names(homes, MOST_HOMES, "home")
     if not any(home.habits for home in homes):
         raise InputError("no home has an appliance")
     for home in homes:

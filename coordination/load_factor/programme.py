@@ -155,7 +155,7 @@ def plan_day(
 def _add_appliance(
     problem: Problem, habit: Habit, times: pd.DatetimeIndex, weights: ApplianceWeights
 ) -> Expression:
-    """(3) to (17). Tying the time of use to a switch directly needs no big M."""
+    """(3) to (17). Tying the time of use to a binary directly needs no big M."""
     appliance, job = habit.appliance, habit.job(times)
     power = appliance.add_to(problem, np.ones(len(times)), [job] if job else [])
     if not job:

@@ -74,7 +74,7 @@ class ThreeSteps:
             trades += self._repair(aim.lines, drawn_kw, low_kw, high_kw)
             drawn_kw = trades.drawn_kw
 
-        # Shedding twice the excess steers the stored surplus toward half of the PV.
+        # Shedding twice the excess moves the stored surplus toward half of the PV.
         shed_kw = np.clip(2 * (drawn_kw - aim.curtail_above_kw), 0.0, pv_kw)
         stores_kw = np.clip(drawn_kw - load_kw + pv_kw - shed_kw, all_least_kw, all_most_kw)
         store_kw = fill(stores_kw, fleet.edges, aim.centre_kw, least_kw, most_kw)

@@ -18,8 +18,6 @@ from dispatch.model.physics import (
 )
 from feeders.arrays import Floats
 
-_FIELDS = len(StorePhysics._fields)
-
 
 @dataclass(frozen=True)
 class StoreGroup:
@@ -43,14 +41,15 @@ class Fleet:
         for group in groups:
             group.store.require_linear()
         ordered = sorted(groups, key=lambda group: group.microgrid)
-        rows = [(g.microgrid, g.start_kwh, g.target_kwh, *g.store.physics) for g in ordered]
-        table = np.array(rows, float).reshape(len(rows), 3 + _FIELDS)
-        columns = np.repeat(table.T, [group.count for group in ordered], axis=1)
-        self.microgrid = columns[0].astype(np.int64)
-        self.start_kwh, self.target_kwh = columns[1].copy(), columns[2].copy()
-        self.physics = StorePhysics(*columns[3:])
+        stores = [group for group in ordered for _ in range(group.count)]
+        self.microgrid = np.array([store.microgrid for store in stores], np.int64)
+        self.start_kwh = np.array([store.start_kwh for store in stores], float)
+        self.target_kwh = np.array([store.target_kwh for store in stores], float)
+        rows = np.array([group.store.physics for group in ordered], float)
+        counts = [group.count for group in ordered]
+        self._table = rows.reshape(-1, len(StorePhysics._fields)).repeat(counts, axis=0)
+        self.physics = StorePhysics(*np.ascontiguousarray(self._table.T))
         self.edges = np.searchsorted(self.microgrid, np.arange(microgrids + 1))
-        self._table = np.ascontiguousarray(columns[3:10].T)
         self._equipped = np.flatnonzero(np.diff(self.edges))
 
     @property

@@ -12,7 +12,7 @@ from coordination.microgrids.slot import Lines, Slot
 from coordination.microgrids.trading import Preferences, Trades, trade
 from feeders.arrays import Floats
 
-_FORECAST_WORTH_H = 120 / 3600  # at first, the forecast counts for this much observation
+_PRIOR_WEIGHT_H = 120 / 3600  # at first, the forecast counts for this much observation
 _MEMORY_H = 60 / 3600  # how long a departure from the mean is expected to last
 
 
@@ -83,7 +83,7 @@ class SpreadRule:
         if len(self._due_kwh):  # whatever they need beyond what was due was lost in cycling
             self._lost_kwh += stores_kw * left_h - self._due_kwh
         self._due_kwh = stores_kw * left_h
-        losses_kw = self._lost_kwh / (seen_h + _FORECAST_WORTH_H) * (1 - self._hours / left_h)
+        losses_kw = self._lost_kwh / (seen_h + _PRIOR_WEIGHT_H) * (1 - self._hours / left_h)
         demand_kw, sun_kw = self._load.ahead(load_kw, left_h), self._pv.ahead(pv_kw, left_h)
         high_kw = demand_kw + stores_kw + losses_kw
         low_kw = high_kw - sun_kw
@@ -118,7 +118,7 @@ class _Expectation:
         """Take in this slice's value, and give the mean of this slice and those after it."""
         self._seen_h += self._hours
         self._seen_kwh += now_kw * self._hours
-        worth_h = _FORECAST_WORTH_H * np.exp(-self._seen_h / _FORECAST_WORTH_H)
-        self.mean_kw = (self._seen_kwh + self._forecast_kw * worth_h) / (self._seen_h + worth_h)
+        prior_h = _PRIOR_WEIGHT_H * np.exp(-self._seen_h / _PRIOR_WEIGHT_H)
+        self.mean_kw = (self._seen_kwh + self._forecast_kw * prior_h) / (self._seen_h + prior_h)
         lasting = np.expm1(-left_h / _MEMORY_H) / np.expm1(-self._hours / _MEMORY_H)
         return np.asarray(self.mean_kw + (now_kw - self.mean_kw) * lasting * self._hours / left_h)

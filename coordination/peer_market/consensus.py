@@ -3,7 +3,7 @@
 An agent's update uses its own costs, and the price and the amount that each partner last named.
 As printed, nothing damps the iteration where trades can be swapped at no cost, and it divides by
 `a`, which is zero for a tariff. So the agents answer to prices carried one step ahead, and step by
-`1 / (a + stiffness)`, as in the primal-dual hybrid gradient method. The fixed point is the same.
+`1 / (a + rho)`, as in the primal-dual hybrid gradient method. The fixed point is the same.
 """
 
 from dataclasses import dataclass
@@ -156,7 +156,7 @@ def _negotiate(
 
 @njit(cache=True)
 def _retuned(rho: float, amounts: float, prices: float) -> float:
-    """Speed up whichever is further outside its tolerance: stiff agents move prices faster."""
+    """Speed up whichever is further outside its tolerance: a larger rho moves prices faster."""
     if amounts > 10 * prices:
         return rho * _RETUNE_BY
     return rho / _RETUNE_BY if prices > 10 * amounts else rho

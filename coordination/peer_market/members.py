@@ -1,15 +1,15 @@
 """Prosumers, who use their own PV and battery first and bring the rest to the market."""
 
 from collections.abc import Sequence
-from typing import Annotated
 
 import numpy as np
 import pandas as pd
-from pydantic import ConfigDict, Field
+from pydantic import Field
 
 from coordination.peer_market.offers import RETAILER, Offers
+from coordination.prosumers import Prosumer, check_names
 from dispatch.model.devices import Battery
-from dispatch.model.parameters import NonNegative, Parameters, Share
+from dispatch.model.parameters import NonNegative, Share
 from dispatch.model.site import Site
 from dispatch.model.tariffs import Flat
 from dispatch.policies.rules import SelfConsumption
@@ -23,8 +23,8 @@ MOST_MEMBERS = 200
 _NOTHING_KW = 1e-9
 
 
-class Member(Parameters):
-    """A prosumer at a bus.
+class Member(Prosumer):
+    """A home that trades from a bus.
 
     Attributes:
         ask_per_kwh: the least that it sells for; below this it would rather curtail.
@@ -34,9 +34,6 @@ class Member(Parameters):
         partner_cost_per_kwh: its dislike of members by name, or if negative, its liking.
     """
 
-    model_config = ConfigDict(coerce_numbers_to_str=True)
-
-    name: Annotated[str, Field(min_length=1, max_length=200)]
     bus: str
     battery: Battery | None = None
     ask_per_kwh: float = 0.0
@@ -84,11 +81,8 @@ class Membership:
 
 
 def check_members(members: Sequence[Member]) -> None:
-    names = [member.name for member in members]
-    if not 1 <= len(names) <= MOST_MEMBERS:
-        raise InputError(f"a market takes from 1 to {MOST_MEMBERS} members, not {len(names)}")
-    if repeated := sorted({name for name in names if names.count(name) > 1}):
-        raise InputError(f"more than one member is called {show_names(repeated)}")
+    check_names(members, MOST_MEMBERS, "member")
+    names = {member.name for member in members}
     for member in members:
         if unknown := [name for name in member.partner_cost_per_kwh if name not in names]:
             raise InputError(f"{member.name} names {show_names(unknown)}, who is not a member")

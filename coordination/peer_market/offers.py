@@ -44,7 +44,7 @@ class Offers:
     def cost_per_hour(self, sold_kw: Floats) -> float:
         """The objective (7) of trades from the row's agent to the column's.
 
-        The worth of the demand that must be met is a constant, and is left out.
+        The utility of the demand that must be met is a constant, and is left out.
         """
         amount_kw = sold_kw.sum(axis=0) + sold_kw.sum(axis=1)
         free_kw = amount_kw - np.where(self.role < 0, self.most_kw, 0.0)

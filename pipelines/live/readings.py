@@ -59,6 +59,7 @@ def _values(cells: list[str], separator: str, capacity_kwh: float) -> list[float
         values = [np.nan]
     if not np.isfinite(values).all():
         raise InputError(f"{', '.join(MEASURED)} must be numbers")
-    if abs(values[2] - capacity_kwh / 2) > (0.5 + _TOLERANCE) * capacity_kwh:
-        raise InputError(f"energy_kwh is {values[2]:g}, outside 0 to {capacity_kwh:g}")
+    energy_kwh = values[MEASURED.index("energy_kwh")]
+    if abs(energy_kwh - capacity_kwh / 2) > (0.5 + _TOLERANCE) * capacity_kwh:
+        raise InputError(f"energy_kwh is {energy_kwh:g}, outside 0 to {capacity_kwh:g}")
     return values

@@ -9,9 +9,9 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from feeders.errors import InputError
+from feeders.validation import describe_findings
 from pipelines import studies
 from pipelines.scenario.study import Scenario, Study
-from pipelines.scenario.validation import explained
 
 LARGEST_FILE_BYTES = 2**20
 DEEPEST_NESTING = 32
@@ -110,7 +110,7 @@ def validated(
             settings, context={"folder": folder or Path(where).resolve().parent}
         )
     except ValidationError as error:
-        raise InputError(f"{where}: {explained(error, model, settings)}") from None
+        raise InputError(f"{where}: {describe_findings(error, model, settings)}") from None
 
 
 def read_yaml(path: Path) -> dict[str, Any]:

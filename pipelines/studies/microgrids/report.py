@@ -53,7 +53,7 @@ def add_exchange(
     )
     report.figure(
         "Bought by all microgrids together",
-        _exchange_chart(exchange),
+        _exchange_chart(exchange, name),
         "The axis leaves out the paper's spikes; double-click to see them."
         if "paper" in outcomes and name != "paper"
         else "",
@@ -64,13 +64,11 @@ def add_exchange(
     report.table("methods", "The methods compared", table, formats=shown)
 
 
-def _exchange_chart(exchange: pd.DataFrame) -> go.Figure:
-    figure = charts.lines(exchange[[*exchange.columns[1:], "plan"]], "kW")
+def _exchange_chart(exchange: pd.DataFrame, main: str) -> go.Figure:
+    figure = charts.lines(exchange[[*exchange.columns.drop("plan"), "plan"]], "kW")
     figure.update_traces(line={"color": charts.INK, "dash": "dot"}, selector={"name": "plan"})
-    figure.update_traces(
-        opacity=0.45, selector=lambda trace: trace.name not in exchange.columns[:2]
-    )
-    if "paper" in exchange.columns[2:]:
+    figure.update_traces(opacity=0.45, selector=lambda trace: trace.name not in ("plan", main))
+    if "paper" in exchange and main != "paper":
         calm = exchange.drop(columns="paper").to_numpy()
         margin_kw = 0.15 * np.ptp(calm) + 1
         figure.update_yaxes(range=[calm.min() - margin_kw, calm.max() + margin_kw])
@@ -158,4 +156,6 @@ def add_microgrids(
             "curtailed_kwh": outcome.curtailed_kw.sum(axis=0) * outcome.hours,
         }
     )
-    report.table("microgrids", "Energy", table, formats=dict.fromkeys(table.columns[2:], "z,.1f"))
+    report.table(
+        "microgrids", "Energy", table, formats=dict.fromkeys(table.filter(like="_kwh"), "z,.1f")
+    )

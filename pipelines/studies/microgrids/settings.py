@@ -44,7 +44,7 @@ class TradeSettings(Section):
         if not (self.distance or self.pairs or self.reluctance):
             return None
         names = district.meters.names
-        named = [*self.reluctance, *(name for pair in self.pairs for name in pair[:2])]
+        named = [*self.reluctance, *(name for *pair, _ in self.pairs for name in pair)]
         if unknown := [name for name in named if name not in names]:
             raise InputError(f"trading: there is no microgrid at bus {show_names(unknown)}")
         distance_km = grid.distances_km(district.buses)

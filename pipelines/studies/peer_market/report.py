@@ -116,7 +116,7 @@ def add_trading(report: Report, result: MarketResult) -> None:
         accounts,
         "Energy in kWh, then dollars owed; a credit is negative. alone is the retailer's bill "
         "for the same meter readings, with no peers and no penalties.",
-        dict.fromkeys(accounts.columns[1:], "z,.2f"),
+        dict.fromkeys(result.accounts.columns, "z,.2f"),
     )
     report.attach("intervals", intervals.rename_axis("time").reset_index())
     drawn = result.drawn_kw.rename_axis(index="time", columns="member").stack()

@@ -23,7 +23,9 @@ _CAUSES = {
 }
 
 
-def explained(error: ValidationError, model: type[BaseModel], settings: Mapping[str, Any]) -> str:
+def describe_findings(
+    error: ValidationError, model: type[BaseModel], settings: Mapping[str, Any]
+) -> str:
     """The findings on one line, each after the key that it concerns."""
     causes: dict[str, list[str]] = defaultdict(list)
     for finding in error.errors():
