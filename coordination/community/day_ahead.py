@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from coordination.community.agents import HomeAgents
 from coordination.community.central import plan_centrally
 from coordination.community.consensus import negotiate
-from coordination.community.households import Households
 from coordination.community.model import Tomorrow
 from dispatch.planners.proximal import ProximalSchedule
 from feeders.arrays import Floats
@@ -83,7 +83,7 @@ def plan_day_ahead(tomorrow: Tomorrow, planner: str = "coordinated") -> DayAhead
     if planner == "central":
         schedules, bound = plan_centrally(tomorrow)
         return DayAheadPlan(tomorrow, planner, schedules, bound=bound)
-    homes = Households(tomorrow)
+    homes = HomeAgents(tomorrow)
     if planner == "uncoordinated":
         return DayAheadPlan(tomorrow, planner, homes.alone)
     agreed = negotiate(homes.answer, homes.alone.meter_kw, tomorrow.community.smoothing_weight)

@@ -90,7 +90,7 @@ class FeederDay:
 
     def window(self, step: int, reach: Reach = "24h") -> Lookahead:
         """The view from `step`. After midnight the target and the limits repeat."""
-        load_kw, pv_kw = (part.copy() for part in self.predictions[step][:2])
+        load_kw, pv_kw = self.predictions[step].load_kw.copy(), self.predictions[step].pv_kw.copy()
         load_kw[:, 0], pv_kw[:, 0] = self.load_kw[:, step], self.pv_kw[:, step]
         lowest, highest = (np.roll(x, -step, axis=1) for x in self.feeder.bounds_kw(self.target_kw))
         # (20) as the text describes it; the printed formula would start at the extra tolerance.

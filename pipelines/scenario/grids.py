@@ -9,12 +9,12 @@ from coordination.grid.model import Grid
 from coordination.grid.reading import SHIPPED, read_grid
 from dispatch.model.parameters import Positive
 from dispatch.model.tariffs import Tariff, Wholesale
+from feeders.dataset import Dataset
 from feeders.errors import InputError
 from feeders.options import ReadOptions
-from forecasting.history import History, history_of
 from pipelines.scenario.loading import DATA
 from pipelines.scenario.sources import DataSource
-from pipelines.scenario.study import FilePaths, Section, Span
+from pipelines.scenario.study import FilePaths, Section
 
 
 class GridSource(Section):
@@ -52,10 +52,10 @@ class GridSource(Section):
         )
 
 
-def spot_prices(source: DataSource, tariff: Tariff, step: Span) -> History | None:
-    """The spot price, if the tariff follows it."""
-    if not isinstance(tariff, Wholesale):
+def wholesale_data(source: DataSource, tariff: Tariff) -> Dataset | None:
+    """The data, if the tariff follows the spot price in it. The homes come from the same read."""
+    if not isinstance(tariff, Wholesale) or source.region:  # load_homes refuses a region
         return None
     if "price" not in (dataset := source.load()):
         raise InputError("a wholesale tariff needs spot prices; add their files to the data")
-    return history_of(dataset, "price", step)
+    return dataset

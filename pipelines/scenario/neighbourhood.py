@@ -6,6 +6,7 @@ import pandas as pd
 
 from coordination.homes import DAY, Homes
 from feeders.clock import format_duration, parse_time
+from feeders.dataset import Dataset
 from feeders.errors import InputError
 from feeders.messages import show_count
 from forecasting.place import Place
@@ -13,9 +14,14 @@ from pipelines.scenario.sources import DataSource
 
 
 def load_homes(
-    source: DataSource, step: timedelta, synthetic_count: int, timezone: str | None
+    source: DataSource,
+    step: timedelta,
+    synthetic_count: int,
+    timezone: str | None,
+    dataset: Dataset | None = None,
 ) -> tuple[Homes, list[str]]:
-    """The homes in the source's files, or synthetic ones; and the notes on them."""
+    """The homes in the source's files, or synthetic ones; and the notes on them. A caller that
+    has read the files already passes their `dataset`."""
     check_step(step)
     if source.region:
         raise InputError("AEMO publishes no data on homes; give their files with --data")
@@ -23,7 +29,7 @@ def load_homes(
     if not source.files:
         sample = Homes.sample(synthetic_count, source.synthetic_days, source.seed, step)
         return Homes(sample.load_kw, sample.pv_kw, place, synthetic=True), []
-    dataset = source.load()
+    dataset = source.load() if dataset is None else dataset
     return Homes.of(dataset, step, place if timezone else None), dataset.notes
 
 

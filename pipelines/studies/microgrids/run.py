@@ -18,11 +18,11 @@ from feeders.clock import format_duration
 from feeders.errors import InputError
 from feeders.messages import show_count
 from forecasting.catalog import make_forecaster
-from forecasting.history import History
+from forecasting.history import History, history_of
 from pipelines.reports.builder import Report
 from pipelines.reports.grids import synthetic_inputs
 from pipelines.reports.inputs import add_notes, add_synthetic
-from pipelines.scenario.grids import spot_prices
+from pipelines.scenario.grids import wholesale_data
 from pipelines.scenario.neighbourhood import choose_days, load_homes
 from pipelines.scenario.study import Stage, Study
 from pipelines.studies.microgrids.report import add_exchange, add_lines, add_microgrids
@@ -54,7 +54,8 @@ def ingest(scenario: MicrogridsScenario) -> MicrogridsInputs:
     if max(slot, step) % min(slot, step):
         raise InputError("one of step and plan.slot must be a multiple of the other")
     grid = scenario.grid.load()
-    pool, notes = load_homes(scenario.data, step, _SYNTHETIC_PROFILES, scenario.timezone)
+    priced = wholesale_data(scenario.data, scenario.tariff)
+    pool, notes = load_homes(scenario.data, step, _SYNTHETIC_PROFILES, scenario.timezone, priced)
     homes = scenario.homes
     sizes = homes if isinstance(homes, dict) else homes_at_buses(grid, homes)
     district = MicrogridNetwork.of(grid, sizes, pool, scenario.pv_share, scenario.data.seed)
@@ -76,7 +77,7 @@ def ingest(scenario: MicrogridsScenario) -> MicrogridsInputs:
         Lines.of(grid, district.buses, control.rating_share),
         district,
         scenario.trading.preferences(grid, district),
-        spot_prices(scenario.data, scenario.tariff, max(slot, step)),
+        None if priced is None else history_of(priced, "price", max(slot, step)),
         slots,
         [*grid.notes, *notes],
     )

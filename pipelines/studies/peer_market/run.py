@@ -12,15 +12,16 @@ from coordination.peer_market.session import MarketResult, run_market
 from feeders.arrays import Floats
 from feeders.clock import format_duration
 from feeders.errors import InputError
+from forecasting.history import history_of
 from pipelines.reports.builder import Report
 from pipelines.reports.grids import synthetic_inputs
 from pipelines.reports.inputs import add_notes, add_synthetic
-from pipelines.scenario.grids import spot_prices
+from pipelines.scenario.grids import wholesale_data
 from pipelines.scenario.neighbourhood import choose_days, load_homes
 from pipelines.scenario.periods import values_at
 from pipelines.scenario.study import Stage, Study
 from pipelines.studies.peer_market.report import add_outcome, add_security, add_trading
-from pipelines.studies.peer_market.settings import PeerMarketScenario, Prosumer
+from pipelines.studies.peer_market.settings import MemberSettings, PeerMarketScenario
 from pipelines.terminal import progress
 
 _MOST_FLOWS = 10_000_000
@@ -29,7 +30,7 @@ _MOST_FLOWS = 10_000_000
 @dataclass(frozen=True)
 class PeerMarketInputs:
     grid: Grid
-    members: tuple[Prosumer, ...]
+    members: tuple[MemberSettings, ...]
     load_kw: pd.DataFrame
     pv_kw: pd.DataFrame
     price_per_mwh: Floats | None
@@ -42,11 +43,12 @@ def ingest(scenario: PeerMarketScenario) -> PeerMarketInputs:
     grid = scenario.grid.load()
     loaded = grid.buses.index[grid.buses["load_kw"] > 0]
     members = scenario.members or tuple(
-        Prosumer(name=f"bus {bus}" if bus.isdigit() else bus, bus=bus) for bus in loaded
+        MemberSettings(name=f"bus {bus}" if bus.isdigit() else bus, bus=bus) for bus in loaded
     )
     check_members(members)
     grid.positions(member.bus for member in members)
-    homes, notes = load_homes(scenario.data, scenario.step, len(members), scenario.timezone)
+    priced, step = wholesale_data(scenario.data, scenario.tariff), scenario.step
+    homes, notes = load_homes(scenario.data, step, len(members), scenario.timezone, priced)
     taken = {member.home for member in members}
     in_turn = cycle([name for name in homes.names if name not in taken] or homes.names)
     sites = [member.home or next(in_turn) for member in members]
@@ -59,7 +61,7 @@ def ingest(scenario: PeerMarketScenario) -> PeerMarketInputs:
             f"intervals times branches may be {_MOST_FLOWS:,} at most; use a longer step"
         )
     load_kw, pv_kw = (pd.DataFrame(each.T, times, homes.names) for each in homes.measured(times))
-    prices = spot_prices(scenario.data, scenario.tariff, scenario.step)
+    prices = None if priced is None else history_of(priced, "price", step)
     spot = values_at(prices, times).to_numpy() if prices else None
     pv_kw *= [member.pv_scale for member in members]
     return PeerMarketInputs(grid, members, load_kw, pv_kw, spot, homes, [*grid.notes, *notes])

@@ -16,7 +16,7 @@ from pipelines.scenario.sources import DataSource
 from pipelines.scenario.study import Span
 
 
-class Prosumer(Member):
+class MemberSettings(Member):
     """A member, and where its load and PV come from."""
 
     home: str | None = Field(None, description="A site in the data; by default the next in turn.")
@@ -31,7 +31,7 @@ class PeerMarketScenario(PeriodScenario):
     data: DataSource = DataSource(synthetic_days=2)
     step: Span = pd.Timedelta(minutes=1)
     timezone: str | None = None
-    members: tuple[Prosumer, ...] = ()
+    members: tuple[MemberSettings, ...] = ()
     tariff: Tariff = Flat(buy_per_kwh=0.3, sell_per_kwh=0.05)
     operator: Security = Security()
     stopping: Stopping = Stopping()

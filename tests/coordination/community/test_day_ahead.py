@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from coordination import Reserve, plan_day_ahead
+from coordination.community.agents import HomeAgents
 from coordination.community.consensus import negotiate
 from coordination.community.day_ahead import PLANNERS
-from coordination.community.households import Households
 from coordination.community.model import DAY_AND_NIGHT, DEFAULT_BATTERY
 from dispatch.model.devices import Battery
 from dispatch.model.tariffs import Flat
@@ -61,7 +61,7 @@ def test_homes_that_do_not_take_part_keep_their_own_plans(tomorrow):
 
 
 def test_the_coordinator_needs_only_meter_profiles_and_outlasts_a_silent_home(tomorrow):
-    homes, heard = Households(tomorrow()), []
+    homes, heard = HomeAgents(tomorrow()), []
 
     def ask(*signals):
         heard.append(homes.answer(*signals))

@@ -12,7 +12,7 @@ _ROUNDING = 1e-9
 _MOST_TRIES = 30
 
 
-class Households:
+class HomeAgents:
     """Homes that answer a coordinator's signals, each within what it is willing to pay.
 
     Attributes:
