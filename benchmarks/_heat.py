@@ -13,7 +13,7 @@ from dispatch.applications.heat_sizing.programme import Question
 from dispatch.applications.heat_sizing.search import branch_and_bound, search
 from dispatch.applications.heat_sizing.sizing import Method, size_heat_store
 from dispatch.solver.problem import SolveError
-from feeders.formats.weather import sand_point
+from feeders.weather import sand_point
 from pipelines.terminal import show_table
 
 # The paper's means of 180 m2 and 7 kW, in three kinds that each have their own switches.

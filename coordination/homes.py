@@ -13,7 +13,7 @@ from feeders.arrays import Floats
 from feeders.clock import MARKET_TZ, Duration, count_steps, parse_duration
 from feeders.dataset import Dataset
 from feeders.errors import InputError
-from feeders.messages import show_names
+from feeders.messages import Flag, show_names
 from feeders.synthetic import synthetic_homes
 from forecasting.history import History
 from forecasting.place import Place
@@ -68,7 +68,7 @@ class Homes:
             )
         place = place or Place.of_region(dataset.region)
         homes = cls(pd.DataFrame(load), pd.DataFrame(pv), place, dataset.synthetic)
-        if any("has no unit, so it is taken as kW" in note for note in dataset.notes):
+        if Flag.ASSUMED_METER_UNIT in dataset.flags:
             _refuse_watts(homes)
         return homes
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from feeders.clock import Duration, parse_duration
 from feeders.errors import InputError
-from feeders.messages import show_count, show_length, show_names, show_time
+from feeders.messages import Flag, Note, flag_of, show_count, show_length, show_names, show_time
 from feeders.series.resampling import (
     Resampled,
     lengths,
@@ -67,6 +67,11 @@ class Dataset:
         return list(dict.fromkeys(track.name for track in self.tracks if track.issued is None))
 
     @property
+    def flags(self) -> set[Flag]:
+        """What the notes are about, such as an assumed unit."""
+        return {flag for note in self.notes if (flag := flag_of(note))}
+
+    @property
     def regions(self) -> list[str]:
         return sorted({track.region for track in self.tracks} - {""})
 
@@ -86,7 +91,7 @@ class Dataset:
         if not wanted:
             held = f"the sites are {show_names(self.sites)}" if self.sites else "none is named"
             raise InputError(f"{self._where}: there is no site {site!r}; {held}")
-        return self._only(track for track in self.tracks if track.site in ("", *wanted))
+        return self.holding(track for track in self.tracks if track.site in ("", *wanted))
 
     def for_region(self, region: str) -> Dataset:
         """One region's series, with those that belong to no region."""
@@ -94,7 +99,7 @@ class Dataset:
             raise InputError(
                 f"{self._where}: there is no data for {region}, only {', '.join(self.regions)}"
             )
-        part = self._only(track for track in self.tracks if track.region in ("", region))
+        part = self.holding(track for track in self.tracks if track.region in ("", region))
         part._asked_region = region
         return part
 
@@ -163,7 +168,8 @@ class Dataset:
         if note not in self.notes:
             self.notes.append(note)
 
-    def _only(self, tracks: Iterable[Track]) -> Dataset:
+    def holding(self, tracks: Iterable[Track]) -> Dataset:
+        """This dataset with other tracks, which are taken as they are."""
         part = Dataset((), synthetic=self.synthetic)
         part.tracks, part.notes = list(tracks), self.notes  # shared, so no note is lost
         part._asked_region = self._asked_region
@@ -178,10 +184,11 @@ class Dataset:
         rows = join([in_time_order(track) for track in tracks])
         track, disputed = upsert(rows, _HALF_A_CENT if rows.name == "price" else 0)
         if len(disputed):
-            self._note(
+            text = (
                 f"{_title(track)}: {show_count(len(disputed), 'interval')} given more than once "
                 f"with different values, first at {show_time(disputed[0])}; the last read is used"
             )
+            self._note(Note(text, Flag.DISPUTED))
         return without_covered(track) if track.issued is None else track
 
     def matching(self, name: str, forecasts: bool = False) -> list[Track]:

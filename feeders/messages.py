@@ -1,14 +1,38 @@
-"""Times, lengths, counts and lists as messages show them."""
+"""Notes for the user, and times, lengths, counts and lists as messages show them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from enum import Enum, auto
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from feeders.clock import MARKET_OFFSET, format_duration
+
+
+class Flag(Enum):
+    """What a note is about, for code that acts on it."""
+
+    ASSUMED_METER_UNIT = auto()
+    ASSUMED_PRICE_UNIT = auto()
+    DISPUTED = auto()
+
+
+class Note(str):
+    """A note that carries a flag wherever it is copied to."""
+
+    flag: Flag | None
+
+    def __new__(cls, text: str, flag: Flag | None = None) -> Self:
+        note = super().__new__(cls, text)
+        note.flag = flag
+        return note
+
+
+def flag_of(note: str) -> Flag | None:
+    return note.flag if isinstance(note, Note) else None
 
 
 def show_time(second: int | np.integer[Any]) -> str:

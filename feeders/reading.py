@@ -6,11 +6,15 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
+
 from feeders.dataset import Dataset
 from feeders.errors import InputError
+from feeders.files.decoding import open_sheet, pandas_sheet
+from feeders.files.sheet import Sheet
 from feeders.files.sources import NotData, is_clutter, open_file
-from feeders.formats.detect import read_source
-from feeders.messages import show_count, show_names
+from feeders.formats.detect import read_sheet
+from feeders.messages import Note, flag_of, show_count, show_names
 from feeders.options import ReadOptions
 from feeders.series.totals import total
 from feeders.series.track import Found, Track, plain
@@ -19,19 +23,27 @@ from feeders.synthetic import synthetic_sample
 from feeders.units import MARKET_SERIES, STANDARD_UNITS, scale
 
 Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+Data = str | os.PathLike[str] | pd.Series | pd.DataFrame
+SheetReader = Callable[[Sheet, ReadOptions, Found], None]
 Progress = Callable[[list[Path]], Iterable[Path]]
 
 SAMPLE = Path("synthetic")
 _DOCUMENTS = {".pdf", ".md", ".html", ".json", ".yaml", ".yml", ".png", ".jpg", ".py", ".ipynb"}
 
 
-def read(files: Files, options: ReadOptions | None = None) -> Dataset:
-    """Read files, archives, folders or a store, of one market region.
+def read(files: Data | Iterable[Data], options: ReadOptions | None = None) -> Dataset:
+    """Read files, archives, folders, a store or pandas objects, of one market region.
 
     The format of each file is told from its content. Where files overlap, the later one stands.
     The name `synthetic` means the synthetic sample, unless there is such a file.
+    A Series or DataFrame is read as the same table in a file would be. If its index holds the
+    times, they need a time zone and a regular step, unless the options give `timezone` or
+    `interval`.
     """
-    dataset = read_regions(files, options)
+    return of_one_region(read_regions(files, options))
+
+
+def of_one_region(dataset: Dataset) -> Dataset:
     if len(dataset.regions) > 1:
         sources = show_names(dict.fromkeys(t.source for t in dataset.tracks if t.region), 2)
         raise InputError(
@@ -42,27 +54,47 @@ def read(files: Files, options: ReadOptions | None = None) -> Dataset:
 
 
 def read_regions(
-    files: Files, options: ReadOptions | None = None, progress: Progress = iter
+    files: Data | Iterable[Data], options: ReadOptions | None = None, progress: Progress = iter
 ) -> Dataset:
     """As `read`, keeping every region unless the options name one."""
     options = options or ReadOptions()
-    paths = listed(files)
-    if not paths:
+    given = (
+        [files] if isinstance(files, str | os.PathLike | pd.Series | pd.DataFrame) else list(files)
+    )
+    if not given:
         raise InputError("no file to read")
+    found, paths = Found(), [each for each in given if isinstance(each, str | os.PathLike)]
+    gather(paths, options, found, progress)
+    for table in (each for each in given if not isinstance(each, str | os.PathLike)):
+        read_sheet(pandas_sheet(table, options), options, found)
+        found.synthetic |= bool(table.attrs.get("synthetic"))
+    return dataset_of(found, options, show_names(map(str, paths), 2) or "the table")
+
+
+def gather(
+    files: Files,
+    options: ReadOptions,
+    found: Found,
+    progress: Progress = iter,
+    reader: SheetReader = read_sheet,
+) -> None:
+    """Add what the files hold to `found`, opening each once."""
     named = [
-        Path(path).expanduser() if str(path).startswith("~/") else Path(path) for path in paths
+        Path(path).expanduser() if str(path).startswith("~/") else Path(path)
+        for path in listed(files)
     ]
-    found, passed_over, asked = Found(), list[str](), set(named)
+    asked = set(named)
     for path in progress([file for each in named for file in expand(each)]):
-        _read_path(path, path in asked, options, found, passed_over)
-    if not any(len(track.start) for track in found.tracks):
-        where = show_names(map(str, named), 2)
-        raise InputError(passed_over[0] if passed_over else f"{where}: no data found")
-    if passed_over:
-        found.notes.append(
-            f"{show_count(len(passed_over), 'file')} passed over; the first is {passed_over[0]}"
-        )
-    return _selected(found, options)
+        if path.is_dir() or (path == SAMPLE and not path.exists()):
+            _add_held(path, options, found)
+            continue
+        for source in open_file(path, path in asked):
+            try:
+                reader(open_sheet(source, options, found.notes), options, found)
+            except NotData as error:
+                if source.named:
+                    raise
+                found.passed_over.append(str(error))
 
 
 def listed(files: Files) -> list[str | os.PathLike[str]]:
@@ -82,31 +114,25 @@ def expand(path: Path) -> Iterator[Path]:
             yield from expand(child)
 
 
-def _read_path(
-    path: Path, named: bool, options: ReadOptions, found: Found, passed_over: list[str]
-) -> None:
-    if path.is_dir() or (path == SAMPLE and not path.exists()):
-        held = Store(path).dataset(options.region) if path.is_dir() else synthetic_sample()
-        found.tracks += held.tracks
-        found.notes += held.notes
-        found.synthetic |= held.synthetic
-        if path.is_dir() and (options.unit or options.label or options.series):
-            found.notes.append(
-                f"{path}: a store keeps its data as it was ingested, so --unit, --label and "
-                "--series do not change it; ingest the files again with them"
-            )
-        return
-    for source in open_file(path, named):
-        try:
-            read_source(source, options, found)
-        except NotData as error:
-            if source.named:
-                raise
-            passed_over.append(str(error))
+def _add_held(path: Path, options: ReadOptions, found: Found) -> None:
+    """Add a store, or the synthetic sample."""
+    held = Store(path).dataset(options.region) if path.is_dir() else synthetic_sample()
+    found.extend(Found(held.tracks, held.notes, held.synthetic))
+    if path.is_dir() and (options.unit or options.label or options.series):
+        found.notes.append(
+            f"{path}: a store keeps its data as it was ingested, so --unit, --label and "
+            "--series do not change it; ingest the files again with them"
+        )
 
 
-def _selected(found: Found, options: ReadOptions) -> Dataset:
-    """The region, site and names that the options ask for."""
+def dataset_of(found: Found, options: ReadOptions, where: str) -> Dataset:
+    """What was found, in the region, site and names that the options ask for."""
+    if not any(len(track.start) for track in found.tracks):
+        raise InputError(next(iter(found.passed_over), f"{where}: no data found"))
+    if passed := found.passed_over:
+        found.notes.append(
+            f"{show_count(len(passed), 'file')} passed over; the first is {passed[0]}"
+        )
     if options.region in {track.region for track in found.tracks}:  # so no note is about another
         found.tracks = [track for track in found.tracks if track.region in ("", options.region)]
     dataset = Dataset(found.tracks, _condensed(found.notes), found.synthetic)
@@ -132,8 +158,10 @@ def _condensed(notes: list[str]) -> list[str]:
     for note in dict.fromkeys(notes):
         alike["".join(c for c in note.partition(": ")[2] or note if c.isalpha())].append(note)
     return [
-        same[0] + (f" (and likewise {show_count(len(same) - 1, 'more time')})" if same[1:] else "")
-        for same in alike.values()
+        Note(f"{note} (and likewise {show_count(len(rest), 'more time')})", flag_of(note))
+        if rest
+        else note
+        for note, *rest in alike.values()
     ]
 
 

@@ -30,13 +30,17 @@ _UNITS = {
     "c/kWh": ("price", 10.0),
     "$/kWh": ("price", 1e3),
 }
+SECONDS = {"s": 1, "min": 60, "h": 3_600}
+_DURATIONS = {"seconds": "s", "mins": "min", "minutes": "min", "hours": "h"}
 _REACTIVE = {"varh": 1e-3, "kvarh": 1.0, "mvarh": 1e3}
 _BY_SPELLING = {unit.lower(): unit for unit in _UNITS} | {"watts": "W", "watt": "W"}
 
 
-def known_unit(text: str) -> str | None:
+def known_unit(text: str, durations: bool = False) -> str | None:
     """The usual spelling of a unit, or None if it is not one of ours."""
     spelling = text.lower().replace(" ", "").replace("aud", "$").replace("¢", "c")
+    if durations and (short := _DURATIONS.get(spelling, spelling)) in SECONDS:
+        return short
     return _BY_SPELLING.get(spelling.replace("cents", "c"))
 
 

@@ -1,94 +1,16 @@
 """A user's table of appliances and habits."""
 
-from __future__ import annotations
-
-import re
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-from pydantic import ValidationError
 
 from coordination.load_factor.habits import Habit
 from coordination.load_factor.homes import MOST_APPLIANCES, MOST_HOMES
-from feeders.errors import InputError
-from feeders.files.records import Records, read_records
+from feeders.formats.habits import read_habit_table
 from feeders.options import ReadOptions
-
-_MOST_KW = 50
-_NUMBERS = "power_kw", "hours", "capacity_kwh", "efficiency", "arrival_soc", "target_soc"
-_USAGE = tuple(f"h{hour:02}" for hour in range(24))
-_REQUIRED = "name", "kind", "power_kw"
-_OPTIONAL = *_NUMBERS[1:], "home", "windows", "least_minutes", "heavy", *_USAGE
-_YES, _NO = ("yes", "y", "true", "1", "1.0"), ("no", "n", "false", "0", "0.0")
-_WINDOW = re.compile(r"[\s,;]*(\d+:\d+)\s*(?:[-\u2013\u2014]|to)\s*(\d+:\d+)[\s,;]*")
 
 
 def read_habits(
     path: str | Path, options: ReadOptions | None = None, notes: list[str] | None = None
 ) -> list[tuple[str, Habit]]:
     """Each row's home, which is empty for every home, and its habit."""
-    records = read_records(path, _REQUIRED, _OPTIONAL, options, notes)
-    if len(records) > MOST_HOMES * MOST_APPLIANCES:
-        raise InputError(f"{path}: the table may have {MOST_HOMES * MOST_APPLIANCES:,} rows")
-    numbers = {name: records.numbers(name, default=np.nan) for name in _NUMBERS}
-    if (too_large := numbers["power_kw"] > _MOST_KW).any():
-        problem = f"it draws over {_MOST_KW} kW; give the unit in the header, as in power_w"
-        raise records.error(int(too_large.argmax()), problem)
-    numbers["hours"] = records.numbers("hours", "h", np.nan)
-    least_minutes, usage = records.numbers("least_minutes", default=0.0), _usage(records, path)
-    texts = records.text("name"), records.text("kind"), records.text("windows", "00:00-24:00")
-    rows = zip(*texts, records.text("heavy", "no"), strict=True)
-    habits = []
-    for row, (name, kind, windows, heavy) in enumerate(rows):
-        given = {key: column[row] for key, column in numbers.items() if not np.isnan(column[row])}
-        try:
-            appliance = {"name": name, "kind": _kind(kind), "windows": _windows(windows), **given}
-            settings = {
-                "appliance": appliance,
-                "usage": () if np.isnan(usage[row]).all() else np.nan_to_num(usage[row]).tolist(),
-                "least_minutes": least_minutes[row],
-                "heavy": _is_yes(heavy),
-            }
-            habits.append(Habit.model_validate(settings))
-        except ValueError as error:
-            raise records.error(row, f"{name}: {_cause(error).removeprefix(f'{name}: ')}") from None
-    return list(zip(records.text("home", ""), habits, strict=True))
-
-
-def _usage(records: Records, path: str | Path) -> Any:
-    absent = [name for name in _USAGE if not records.has(name)]
-    if 0 < len(absent) < len(_USAGE):
-        raise InputError(f"{path}: usage needs every column from h00 to h23; {absent[0]} is absent")
-    return np.column_stack([records.numbers(name, default=np.nan) for name in _USAGE])
-
-
-def _kind(text: str) -> str:
-    kind = re.sub(r"[\s_]+", "-", text.lower())
-    if kind not in ("interruptible", "single-run", "ev"):
-        raise ValueError(f"kind must be interruptible, single-run or ev, not {text!r}")
-    return kind
-
-
-def _windows(text: str) -> list[dict[str, str]]:
-    if _WINDOW.sub("", text):
-        raise ValueError(f"write windows as 06:00-09:00 18:00-23:00, not {text!r}")
-    return [{"start": start, "end": end} for start, end in _WINDOW.findall(text)]
-
-
-def _is_yes(text: str) -> bool:
-    if text.lower() not in (*_YES, *_NO):
-        raise ValueError(f"heavy must be yes or no, not {text!r}")
-    return text.lower() in _YES
-
-
-def _cause(error: ValueError) -> str:
-    if not isinstance(error, ValidationError):
-        return str(error)
-    finding = error.errors()[0]
-    if finding["type"] == "value_error":
-        return finding["msg"].removeprefix("Value error, ")
-    column = next(key for key in reversed(finding["loc"]) if isinstance(key, str))
-    if finding["type"] == "extra_forbidden":
-        return f"{column} does not apply to this kind; leave it empty"
-    return f"{column} is needed" if finding["type"] == "missing" else f"{column}: {finding['msg']}"
+    most = MOST_HOMES * MOST_APPLIANCES
+    return read_habit_table(path, Habit.model_validate, most, options, notes)

@@ -1,4 +1,4 @@
-"""Turning text in any encoding, workbooks and Parquet into one thing: UTF-8 with cells."""
+"""Turning text in any encoding, workbooks, Parquet and pandas objects into UTF-8 with cells."""
 
 import codecs
 import csv
@@ -8,6 +8,7 @@ import warnings
 from datetime import datetime, time, timedelta
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
@@ -17,7 +18,8 @@ from feeders.files.sheet import Sheet
 from feeders.files.sources import NotData, Source, is_workbook
 from feeders.messages import show_names
 from feeders.options import ReadOptions
-from feeders.series.track import plain
+from feeders.series.track import UNNAMED, plain
+from feeders.units import STANDARD_UNITS
 
 MAX_CELLS = 100_000_000
 
@@ -88,15 +90,54 @@ def _parquet(source: Source) -> bytes:
         if file.metadata.num_rows * file.metadata.num_columns > MAX_CELLS:
             raise InputError(f"{source.name}: more than the limit of {MAX_CELLS:,} cells")
         table = file.read()
-        flat = {
-            re.sub(r"^__index_level_\d+__$", "", name): _in_utc(column)
-            for name, column in zip(table.column_names, table.columns, strict=True)
-            if not pa.types.is_nested(column.type)
-        }
-        text = io.BytesIO()
-        pyarrow.csv.write_csv(pa.table(flat), text)
+        names = [re.sub(r"^__index_level_\d+__$", "", name) for name in table.column_names]
+        return _as_text(table.rename_columns(names))
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{source.name}: a damaged Parquet file ({error})") from None
+
+
+def pandas_sheet(data: object, options: ReadOptions) -> Sheet:
+    """The cells of a Series or DataFrame. An index that only numbers the rows is left out."""
+    if not isinstance(data, pd.Series | pd.DataFrame):
+        raise InputError(f"cannot read a {type(data).__name__}; give paths, Series or DataFrames")
+    name = f"the {type(data).__name__}"
+    frame = data
+    if isinstance(data, pd.Series):  # `Dataset.series` leaves its unit in `attrs`
+        label, unit = UNNAMED if data.name is None else data.name, data.attrs.get("unit")
+        frame = data.to_frame(f"{label} ({unit})" if unit and label in STANDARD_UNITS else label)
+    index = frame.index.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame.index
+    if isinstance(index, pd.DatetimeIndex):
+        _check_index(index, name, options)
+    levels = [] if index.dtype.kind in "iu" and not index.name else range(index.nlevels)
+    columns = [(index.names[i] or "time", index.get_level_values(i)) for i in levels]
+    columns += frame.items()
+    arrays = [pa.array(c.astype("string") if c.dtype.kind == "O" else c) for _, c in columns]
+    return Sheet(name, _as_text(pa.table(arrays, [str(label) for label, _ in columns])), ",")
+
+
+def _check_index(index: pd.DatetimeIndex, name: str, options: ReadOptions) -> None:
+    if index.hasnans:
+        raise InputError(f"{name}: its index lacks a time at position {index.isna().argmax()}")
+    if index.tz is None and not options.timezone:
+        raise InputError(
+            f"{name}: its index has no time zone; use .tz_localize('+10:00') for market time, "
+            "or give the option timezone, such as Australia/Sydney"
+        )
+    times = index.unique().sort_values()
+    moves = pd.Series(times[1:] - times[:-1])
+    if len(moves) and not options.interval and (odd := moves % moves.mode()[0]).astype(bool).any():
+        raise InputError(
+            f"{name}: its index leaves its regular step at {times[1 + odd.astype(bool).argmax()]}; "
+            "resample it, or give the option interval, such as 5min"
+        )
+
+
+def _as_text(table: pa.Table) -> bytes:
+    flat = table.select(
+        [i for i, each in enumerate(table.schema) if not pa.types.is_nested(each.type)]
+    )
+    text = io.BytesIO()
+    pyarrow.csv.write_csv(pa.table(list(map(_in_utc, flat.columns)), flat.column_names), text)
     return text.getvalue()
 
 

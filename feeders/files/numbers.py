@@ -59,7 +59,9 @@ def _decimal_mark(table: Table, columns: Sequence[int], quick: list[Floats | Non
         # Next to 850, the point of 1.020 may group thousands, as it does where cells end in ";".
         grouped = table.separator != "," and any(c.isdigit() and len(c) in (2, 3) for c in cells)
         for code, cell in enumerate(cells):
-            readings = number_readings(cell)[0] if "," in cell or "." in cell else {}
+            readings = (
+                number_readings(cell, table.has_durations)[0] if "," in cell or "." in cell else {}
+            )
             if len(readings) == 1:
                 return next(iter(readings))
             if readings and ("," in cell or grouped) and doubtful is None:
@@ -76,7 +78,7 @@ def _spelled_numbers(table: Table, column: int, decimal: str) -> Numbers:
     for code, cell in enumerate(cells):
         if cell.lower() in MISSING:
             continue
-        readings, typed = number_readings(cell)
+        readings, typed = number_readings(cell, table.has_durations)
         if decimal not in readings:
             hint = f" with {decimal!r} as the decimal mark; see --decimal" if readings else ""
             raise table.bad_cell(np.argmax(codes == code), column, f"is not a number{hint}")

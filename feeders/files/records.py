@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
+from numpy.typing import ArrayLike
 
 from feeders.arrays import Floats
 from feeders.clock import MARKET_TZ
@@ -26,13 +26,11 @@ from feeders.files.times import read_times
 from feeders.messages import show_names
 from feeders.options import ReadOptions, parse_timezone
 from feeders.series.track import plain
-from feeders.units import known_unit, quantity, scale
+from feeders.units import SECONDS, known_unit, quantity, scale
 
 MOST_RECORDS = 2_000_000
 
 _LIKENESS = 0.85  # a letter wrong in seven, or one missing in four
-_SECONDS = {"s": 1, "seconds": 1, "min": 60, "mins": 60, "minutes": 60, "h": 3_600, "hours": 3_600}
-_DURATION = re.compile(rf"([\d.,]+) ?({'|'.join(_SECONDS)})")
 _TOTAL = re.compile(r"(?i)(?:grand )?(?:totals?|sum):?")
 _BRACKETED = re.compile(r"(.*?) ?[(\[]([^)\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.+)[ _]([^ _]+)")
@@ -69,12 +67,15 @@ class Records:
         if default is not None and not self.has(name):
             return np.full(len(self), default, float)
         column = self._column(name)
-        read = read_numbers(_without_durations(self.table, column), [column], self.options.decimal)[
-            0
-        ]
-        stated = read.unit or _split(self.table.names[column])[1]
-        values = read.values * self._factor(column, stated, unit or _split(name)[1])
+        (read,) = read_numbers(self.table, [column], self.options.decimal)
         cells, codes = self.table.distinct(column)
+        headed = self.table.units.get(column) or _split(self.table.names[column])[1]
+        stated = read.unit or headed
+        if headed and SECONDS.get(stated) != SECONDS.get(headed):
+            typed = np.array([not cell or cell[-1].isalpha() for cell in cells])[codes]
+            if not typed.all():
+                raise self.table.bad_cell(np.argmax(typed), column, f"is not in {headed}")
+        values = read.values * self._factor(column, stated, unit or _split(name)[1])
         values /= np.array([100 if stated == "%" or "%" in cell else 1 for cell in cells])[codes]
         if default is None and (empty := np.isnan(values)).any():
             raise self.table.bad_cell(np.argmax(empty), column, "needs a number")
@@ -92,6 +93,11 @@ class Records:
             raise self.table.bad_cell(np.argmax(placed.isna()), column, problem)
         return placed.tz_convert(MARKET_TZ)
 
+    def require(self, is_right: ArrayLike, message: str) -> None:
+        """Refuse the first row that is not right."""
+        if not np.all(is_right):
+            raise self.error(int(np.argmin(is_right)), message)
+
     def error(self, row: int, message: str) -> InputError:
         return self.table.error(row, message)
 
@@ -106,8 +112,8 @@ class Records:
     def _factor(self, column: int, stated: str, wanted: str) -> float:
         if not stated or not wanted or stated == wanted:
             return 1.0
-        if stated in _SECONDS and wanted in _SECONDS:
-            return _SECONDS[stated] / _SECONDS[wanted]
+        if stated in SECONDS and wanted in SECONDS:
+            return SECONDS[stated] / SECONDS[wanted]
         what = f"{self.table.source}: {self.table.names[column]}"
         if quantity(stated) is None or quantity(stated) != quantity(wanted):
             raise InputError(f"{what} is in {stated}, which cannot be turned into {wanted}")
@@ -151,7 +157,8 @@ def read_records(
     if len(rows) > 1 and _TOTAL.fullmatch(rows[-1].cells[0]):
         notes.append(f"{sheet.name}, line {rows.pop().line}: a row of totals, left out")
     table = table_of(sheet.name, header.cells, rows[bool(units) :])
-    return Records(replace(table, units=units, separator=sheet.separator), options, notes)
+    table = replace(table, units=units, separator=sheet.separator, has_durations=True)
+    return Records(table, options, notes)
 
 
 def _header(sheet: Sheet, required: Sequence[str], options: ReadOptions) -> tuple[Sheet, Row]:
@@ -181,23 +188,8 @@ def _units_in(row: Row) -> dict[int, str]:
     cells = [plain(cell).strip("()[]") for cell in row.cells]
     if any(character.isdigit() for character in "".join(cells)):
         return {}
-    units = (known_unit(cell) or (cell if cell in _SECONDS else "") for cell in cells)
+    units = (known_unit(cell, durations=True) for cell in cells)
     return {column: unit for column, unit in enumerate(units) if unit}
-
-
-def _without_durations(table: Table, column: int) -> Table:
-    """The table with the `min` of `95 min` moved from a column's cells to its unit."""
-    cells, codes = table.distinct(column)
-    matches = [_DURATION.fullmatch(plain(cell)) for cell in cells]
-    typed = {match[2] for match in matches if match}
-    if len({_SECONDS[unit] for unit in typed}) != 1:
-        return table
-    unit, stated = typed.pop(), table.units.get(column) or _split(table.names[column])[1]
-    if _SECONDS.get(stated or unit) != _SECONDS[unit] and not all(matches):
-        return table  # bare numbers are in another unit
-    bare = [match[1] if match else cell for match, cell in zip(matches, cells, strict=True)]
-    columns = [*table.columns[:column], pa.array(bare).take(codes), *table.columns[column + 1 :]]
-    return replace(table, columns=columns, units=table.units | {column: unit})
 
 
 def _keys(headings: Sequence[str]) -> list[str]:
@@ -209,6 +201,6 @@ def _split(heading: str) -> tuple[str, str]:
     name, unit = plain(heading)[:200], ""
     if match := _BRACKETED.fullmatch(name):
         name, unit = match[1], match[2].strip()
-    if (match := _SUFFIXED.fullmatch(name)) and (known_unit(match[2]) or match[2] in _SECONDS):
+    if (match := _SUFFIXED.fullmatch(name)) and known_unit(match[2], durations=True):
         name, unit = match[1], unit or match[2]
-    return re.sub(r"[\W_]", "", name), known_unit(unit) or unit
+    return re.sub(r"[\W_]", "", name), known_unit(unit, durations=True) or unit

@@ -92,6 +92,7 @@ class Table:
     lines: Ints
     units: dict[int, str] = field(default_factory=dict)
     separator: str = ","
+    has_durations: bool = False  # whether `95 min` is a number
 
     def __len__(self) -> int:
         return len(self.lines)

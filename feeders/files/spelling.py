@@ -1,4 +1,8 @@
-"""How people spell dates, times of day and numbers, one cell at a time."""
+"""How people spell dates, times of day and numbers, one cell at a time.
+
+dateutil and pandas guess the order of each date alone, so they read 01/02 and 13/02 of one column
+as different months, and they take neither 24:00 nor AEDT. Here a column is read in one order.
+"""
 
 import re
 import unicodedata
@@ -105,12 +109,12 @@ def zone_seconds(text: str) -> int | None:
     return None if seconds > 14 * 3_600 else -seconds if match[1] == "-" else seconds
 
 
-def number_readings(cell: str) -> tuple[dict[str, float], str]:
+def number_readings(cell: str, durations: bool = False) -> tuple[dict[str, float], str]:
     """A cell's value under each decimal mark that fits it, and the unit typed beside it."""
     match = _NUMBER.fullmatch(tidy(cell)) if len(cell) < 400 else None
     if not match:
         return {}, ""
-    unit = known_unit(match["unit"] or "") or ""
+    unit = known_unit(match["unit"] or "", durations) or ""
     if match["unit"] and not unit and match["unit"] not in ("%", "°C", "$", "€"):
         return {}, ""
     negative = match["open"] or "-" in match["sign"] + match["sign2"] + match["after"]

@@ -2,6 +2,7 @@
 
 from feeders.files.decoding import open_sheet
 from feeders.files.header import find_table
+from feeders.files.sheet import Sheet
 from feeders.files.sources import NotData, Source
 from feeders.formats.day_rows import day_rows_header, read_day_rows
 from feeders.formats.issued import issue_column, read_issued
@@ -16,7 +17,10 @@ from feeders.series.track import Found
 
 def read_source(source: Source, options: ReadOptions, found: Found) -> None:
     """Add the series of one unpacked file to `found`."""
-    sheet = open_sheet(source, options, found.notes)
+    read_sheet(open_sheet(source, options, found.notes), options, found)
+
+
+def read_sheet(sheet: Sheet, options: ReadOptions, found: Found) -> None:
     if header := market_header(sheet):
         read_market(find_table(sheet, found.notes, header), options, found)
     elif not sheet.head:

@@ -8,7 +8,7 @@ from feeders.arrays import Ints
 from feeders.errors import InputError
 from feeders.files.sheet import Table
 from feeders.files.spelling import is_number
-from feeders.messages import show_names
+from feeders.messages import Flag, Note, show_names
 from feeders.options import REGIONS, ReadOptions
 from feeders.series.track import UNNAMED, Track, plain
 from feeders.units import MARKET_SERIES, STANDARD_UNITS, known_unit, quantity, scale, to_power
@@ -148,7 +148,7 @@ def in_standard_units(track: Track, meaning: Meaning, notes: list[str]) -> Track
     wanted = STANDARD_UNITS.get(meaning.part_of or meaning.name)
     what = f"{track.source}: {meaning.header or meaning.name}"
     if wanted and not meaning.unit:
-        notes.append(f"{what} has no unit, so it is taken as {wanted}; set --unit if it is not")
+        notes.append(assumed_unit(what, wanted))
     unit, value = to_power(meaning.unit, track.value, track.seconds)
     if wanted:
         unit, value = wanted, value * scale(unit, wanted, what)
@@ -159,6 +159,12 @@ def in_standard_units(track: Track, meaning: Meaning, notes: list[str]) -> Track
     return replace(
         track, name=meaning.name, unit=unit, value=value, aliases=aliases, part_of=meaning.part_of
     )
+
+
+def assumed_unit(what: str, unit: str) -> Note:
+    flag = Flag.ASSUMED_METER_UNIT if unit in ("kW", "kWh") else None
+    flag = Flag.ASSUMED_PRICE_UNIT if quantity(unit) == "price" else flag
+    return Note(f"{what} has no unit, so it is taken as {unit}; set --unit if it is not", flag)
 
 
 def named_column(table: Table, name: str, option: str) -> int:

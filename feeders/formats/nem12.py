@@ -1,4 +1,8 @@
-"""NEM12 meter files: a `200` row opens a channel, and each `300` row is one of its days."""
+"""NEM12 meter files: a `200` row opens a channel, and each `300` row is one of its days.
+
+nemreader, which the tests hold this reader to, makes an object of every reading, names no line in
+its errors, and does not take a file that a spreadsheet has saved with other separators or dates.
+"""
 
 import re
 from collections.abc import Iterator

@@ -14,6 +14,7 @@ from feeders.formats.intervals import Placed, given_interval, interval_lengths, 
 from feeders.formats.irregular import from_counter, from_samples, is_counter
 from feeders.formats.meanings import (
     Meaning,
+    assumed_unit,
     channel_column,
     channel_meaning,
     file_meaning,
@@ -152,7 +153,7 @@ def _track(
     what = f"{source}: {meaning.header or meaning.name}"
     counts = is_counter(column, meaning, clock.logs_changes, options, what, notes)
     if counts and not meaning.unit:
-        notes.append(f"{what} has no unit, so it is taken as kWh; set --unit if it is not")
+        notes.append(assumed_unit(what, "kWh"))
         meaning = replace(meaning, unit="kWh")
     values = clock.placed.values(column, meaning.is_energy and not counts)
     if clock.lengths is not None and not (counts or clock.logs_changes):

@@ -71,6 +71,13 @@ class Found:
     tracks: list[Track] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     synthetic: bool = False
+    passed_over: list[str] = field(default_factory=list)
+
+    def extend(self, other: Found) -> None:
+        self.tracks += other.tracks
+        self.notes += other.notes
+        self.synthetic |= other.synthetic
+        self.passed_over += other.passed_over
 
 
 def plain(name: str) -> str:

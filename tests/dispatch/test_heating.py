@@ -16,7 +16,7 @@ from dispatch.applications.heat_sizing.sizing import Method, size_heat_store
 from dispatch.applications.heat_sizing.well import DeepWell
 from dispatch.solver.problem import Problem, SolveError
 from feeders.errors import InputError
-from feeders.formats.weather import sand_point
+from feeders.weather import sand_point
 
 HOUSE = House()
 DISTRICT = District(most_curtailed=0.4)

@@ -8,8 +8,8 @@ import pytest
 
 from feeders.clock import parse_time
 from feeders.errors import InputError
-from feeders.formats.weather import read_weather, sand_point
 from feeders.options import ReadOptions
+from feeders.weather import read_weather, sand_point
 
 TMY3 = Path(pvlib.__file__).parent / "data" / "703165TY.csv"
 

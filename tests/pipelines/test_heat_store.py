@@ -3,7 +3,7 @@ import json
 import pandas as pd
 import pytest
 
-from feeders.formats.weather import sand_point
+from feeders.weather import sand_point
 from pipelines.scenario.loading import load_scenario
 from pipelines.scenario.study import run_study
 from pipelines.studies.heat_store.run import STUDY, HeatStoreInputs, report, size

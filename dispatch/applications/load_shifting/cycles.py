@@ -5,16 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from dispatch.model.parameters import NonNegative, Parameters, Positive
 from feeders.arrays import Flags, Floats
+from feeders.formats.load_shifting import Kind
 from feeders.series.track import plain, runs
-
-Kind = Literal["dishwasher", "washer", "dryer", "attended", "climate", "other", "fixed"]
-"""`attended` needs somebody at home, `climate` heats or cools rooms, and `fixed` never moves."""
 
 # The first that matches wins, so a hair dryer is no tumble dryer and a pool heater heats no room.
 _NAMES: dict[Kind, str] = {

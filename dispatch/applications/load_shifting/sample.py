@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dispatch.applications.load_shifting.cycles import Cycle, Kind
+from dispatch.applications.load_shifting.cycles import Cycle
 from dispatch.applications.load_shifting.homes import MeteredHome
 from feeders.arrays import Ints
 from feeders.clock import MARKET_TZ, Time
+from feeders.formats.load_shifting import Kind
 from feeders.synthetic import START, synthetic_homes
 
 _STEP_MIN = 5

@@ -11,6 +11,7 @@ from dispatch.model.tariffs import Tariff
 from feeders.arrays import Floats, Ints
 from feeders.clock import MARKET_TZ, Duration, Time, parse_duration, parse_time
 from feeders.errors import InputError
+from feeders.formats.load_shifting import LEVELS
 from feeders.series.track import epoch
 from forecasting.day_ahead import LONGEST_DAY, by_local_day, first_start, firsts_of_days
 from forecasting.history import History
@@ -18,7 +19,6 @@ from forecasting.inputs.calendar import calendar
 from forecasting.place import Place
 
 STEP = pd.Timedelta(minutes=30)
-LEVELS = (-2, -1, 0, 1, 2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from scipy import stats
 from dispatch.applications.heat_sizing.costs import Costs
 from dispatch.applications.heat_sizing.district import District
 from dispatch.applications.heat_sizing.sizing import Method, Sizing
-from feeders.formats.weather import WHOLE_YEAR_HOURS, Years
+from feeders.weather import WHOLE_YEAR_HOURS, Years
 from pipelines.reports import charts
 from pipelines.reports.builder import Report
 from pipelines.reports.formats import dollars

@@ -6,8 +6,8 @@ from dispatch.applications.heat_sizing.costs import Costs
 from dispatch.applications.heat_sizing.district import District
 from dispatch.applications.heat_sizing.sizing import Sizing, size_heat_store
 from feeders.errors import InputError
-from feeders.formats.weather import Years, read_weather, sand_point
 from feeders.messages import show_count, show_names
+from feeders.weather import Years, read_weather, sand_point
 from pipelines.reports.builder import Report
 from pipelines.reports.inputs import add_notes, add_synthetic
 from pipelines.scenario.study import Stage, Study

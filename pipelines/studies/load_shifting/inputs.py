@@ -9,23 +9,18 @@ from dispatch.applications.load_shifting.assessing import prices_on
 from dispatch.applications.load_shifting.homes import MeteredHome, check_step
 from dispatch.applications.load_shifting.sample import sample_homes
 from dispatch.applications.load_shifting.signals import STEP, ShiftSignal, first_signal
-from dispatch.applications.load_shifting.tables import read_cycles, read_pattern
 from dispatch.model.tariffs import Period, Tariff, TimeOfUse, Wholesale
 from feeders.clock import MARKET_TZ, format_duration, parse_time
 from feeders.dataset import Dataset
 from feeders.errors import InputError
+from feeders.formats.load_shifting import read_cycles, read_pattern
 from feeders.messages import show_count, show_names
 from feeders.options import parse_timezone
+from feeders.submeters import read_apart, sites_of
 from forecasting.history import History, history_of
 from forecasting.place import Place
+from pipelines.studies.load_shifting.homes import Submetered, detect_homes, listed_homes
 from pipelines.studies.load_shifting.settings import LoadShiftingScenario
-from pipelines.studies.load_shifting.submeters import (
-    Submetered,
-    detect_homes,
-    listed_homes,
-    read_apart,
-    sites_of,
-)
 
 ON_SPOT = Wholesale(
     loss_factor=1.05,
@@ -94,7 +89,11 @@ def _read(scenario: LoadShiftingScenario) -> Dataset:
     source = scenario.data
     if scenario.cycles and not (source.files or source.region):
         return Dataset(())
-    return read_apart(source) if scenario.home_per_file and source.files else source.load()
+    if not (scenario.home_per_file and source.files):
+        return source.load()
+    homes = read_apart(source.files, source.options)
+    prices = source.model_copy(update={"files": ()}).load() if source.region else Dataset(())
+    return Dataset(homes.tracks + prices.tracks, homes.notes + prices.notes)
 
 
 def _place(scenario: LoadShiftingScenario, dataset: Dataset) -> Place:

@@ -20,7 +20,7 @@ from feeders.clock import MARKET_TZ
 from pipelines.reports import charts
 from pipelines.reports.builder import Report
 from pipelines.reports.formats import dollars
-from pipelines.studies.load_shifting.submeters import Submetered
+from pipelines.studies.load_shifting.homes import Submetered
 
 _IN_FORCE = {"S0": "habits", "S1": "none", "S2": "C1 to C3", "S3": "C1 to C6", "S4": "C1 to C7"}
 _FORMATS = {

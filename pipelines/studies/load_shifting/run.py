@@ -6,7 +6,7 @@ from dispatch.applications.load_shifting.assessing import Shifting, shift_loads
 from dispatch.applications.load_shifting.constraints import SCENARIOS
 from dispatch.applications.load_shifting.signals import ShiftSignal
 from feeders.clock import MARKET_TZ
-from feeders.messages import show_count
+from feeders.messages import Flag, flag_of, show_count
 from pipelines.reports.builder import Report
 from pipelines.reports.inputs import add_notes, add_synthetic
 from pipelines.scenario.study import Stage, Study
@@ -63,7 +63,7 @@ def report(
         summary={"start": start, "end": end, "tariff": inputs.tariff.model_dump()},
     )
     add_synthetic(page, inputs.is_synthetic)
-    if len(scenario.data.files) > 1 and any("more than once" in note for note in inputs.notes):
+    if len(scenario.data.files) > 1 and Flag.DISPUTED in map(flag_of, inputs.notes):
         page.warning(
             "The files disagree about some intervals; see the notes. If each file is another "
             "home, set home_per_file."

@@ -6,9 +6,10 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from dispatch.applications.load_shifting.constraints import ShiftConstraints
-from dispatch.applications.load_shifting.cycles import Detection, Kind
+from dispatch.applications.load_shifting.cycles import Detection
 from dispatch.applications.load_shifting.signals import STEP
 from dispatch.model.tariffs import Tariff
+from feeders.formats.load_shifting import Kind
 from forecasting.catalog import make_forecaster
 from pipelines.scenario.periods import PeriodScenario
 from pipelines.scenario.sources import DataSource

@@ -11,13 +11,13 @@ from dispatch.applications.reserve.comparison import (
     train_bidder,
 )
 from dispatch.applications.reserve.environment import ReserveEnv, biddable_kw
-from dispatch.applications.reserve.frequency import MOST_DAYS, read_frequency
 from dispatch.applications.reserve.market import HOUR, ReserveMarket, market_on, usable_days
 from dispatch.applications.reserve.rules import rules
 from dispatch.applications.reserve.synthetic import synthetic_deviation_hz, synthetic_reserve_price
 from feeders.clock import format_duration, parse_time
 from feeders.errors import InputError
-from feeders.messages import show_count, show_names
+from feeders.frequency import MOST_DAYS, read_frequency
+from feeders.messages import Flag, flag_of, show_count, show_names
 from feeders.options import ReadOptions, parse_timezone
 from feeders.synthetic import START
 from pipelines.reports.builder import Report
@@ -92,7 +92,7 @@ def _read_prices(scenario: ReserveScenario, notes: list[str]) -> pd.Series | Non
         )
     prices = dataset.series(name, HOUR)
     # A price for a MW held for an hour is in $/MWh already.
-    notes += [note for note in dataset.notes if "taken as $/MWh" not in note]
+    notes += [note for note in dataset.notes if flag_of(note) is not Flag.ASSUMED_PRICE_UNIT]
     return prices
 
 

@@ -4,9 +4,10 @@ import pytest
 
 from dispatch.applications.load_shifting.cycles import Detection, detect_cycles, kind_of
 from dispatch.applications.load_shifting.homes import MeteredHome
+from dispatch.applications.load_shifting.listed import with_cycles
 from dispatch.applications.load_shifting.sample import sample_homes
-from dispatch.applications.load_shifting.tables import read_cycles, with_cycles
 from feeders.errors import InputError
+from feeders.formats.load_shifting import read_cycles
 
 OFF = (600, 0)
 

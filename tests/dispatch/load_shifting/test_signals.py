@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 from dispatch.applications.load_shifting.signals import ShiftSignal, first_signal
-from dispatch.applications.load_shifting.tables import read_pattern
 from dispatch.model.tariffs import Flat, Period, TimeOfUse, Wholesale
 from feeders.errors import InputError
+from feeders.formats.load_shifting import read_pattern
 from feeders.synthetic import synthetic_sample
 from forecasting.history import history_of
 from forecasting.place import Place

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dispatch.applications.reserve.frequency import read_frequency
 from dispatch.applications.reserve.market import reserve_market
 from dispatch.applications.reserve.synthetic import synthetic_deviation_hz, synthetic_reserve_price
 from feeders.errors import InputError
+from feeders.frequency import read_frequency
 from feeders.options import ReadOptions
 
 HELSINKI = ReadOptions(timezone="Europe/Helsinki")

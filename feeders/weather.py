@@ -1,8 +1,6 @@
 """Years of hourly weather, from TMY3 and EPW files or from any table that `read` takes."""
 
 import re
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import distribution
 from pathlib import Path
@@ -12,14 +10,14 @@ import pandas as pd
 
 from feeders.dataset import Dataset
 from feeders.errors import InputError
-from feeders.files.decoding import open_sheet
 from feeders.files.numbers import read_numbers
 from feeders.files.sheet import Sheet, Table
-from feeders.files.sources import NotData, open_file
+from feeders.files.sources import NotData
+from feeders.formats.detect import read_sheet
 from feeders.messages import show_count, show_names
 from feeders.options import ReadOptions
-from feeders.reading import Files, expand, listed, read
-from feeders.series.track import plain, runs
+from feeders.reading import Files, dataset_of, gather, listed, of_one_region
+from feeders.series.track import Found, plain, runs
 
 MOST_YEARS = 50
 LONGEST_GAP_HOURS = 6
@@ -85,16 +83,16 @@ def read_weather(
     split every twelve months. `notes` gains what was assumed or left out.
     """
     options, notes = options or ReadOptions(), [] if notes is None else notes
-    found, tables = [], []
-    for path in map(Path, listed(files)):
-        typical = list(_typical_years(path, options, notes))
+    found, tables, table_paths = list[tuple[str, pd.DataFrame]](), Found(), []
+    for path in listed(files):
+        typical = _typical_years(path, options, notes, tables)
         found += typical
-        tables += [] if typical else [path]
+        table_paths += [] if typical else [str(path)]
     if found and (start or end):
         raise InputError(f"{found[0][0]}: a TMY3 or EPW year has no dates to cut by --from or --to")
-    if tables:
-        dataset = read(tables, options)
-        where = show_names(map(str, tables), 2)
+    if table_paths:
+        where = show_names(table_paths, 2)
+        dataset = of_one_region(dataset_of(tables, options, where))
         found += _split(_hourly(dataset, options, where, notes), where, start, end, notes)
         notes += dataset.notes
     if len(found) > MOST_YEARS:
@@ -107,15 +105,31 @@ def read_weather(
 
 
 def _typical_years(
-    path: Path, options: ReadOptions, notes: list[str]
-) -> Iterator[tuple[str, pd.DataFrame]]:
-    """The TMY3 and EPW files at a path. Those come with other files, which are passed over."""
-    for file in (each for each in expand(path) if not each.is_dir()):
-        for source in open_file(file):
-            with suppress(NotData):
-                sheet = open_sheet(source, options, [])
-                if (year := _typical_year(sheet, options, notes)) is not None:
-                    yield Path(source.name.rpartition(":")[2]).stem, year
+    path: Files, options: ReadOptions, notes: list[str], tables: Found
+) -> list[tuple[str, pd.DataFrame]]:
+    """The TMY3 and EPW files at a path, without the other files that those come with.
+
+    If there are none, `tables` gains what the path holds.
+    """
+    years, faults, own = [], [], Found()
+
+    def read_either(sheet: Sheet, options: ReadOptions, found: Found) -> None:
+        if (year := _typical_year(sheet, options, notes)) is not None:
+            years.append((Path(sheet.name.rpartition(":")[2]).stem, year))
+            return
+        try:
+            read_sheet(sheet, options, found)
+        except NotData:
+            raise
+        except InputError as error:
+            faults.append(error)
+
+    gather(path, options, own, reader=read_either)
+    if not years:
+        if faults:
+            raise faults[0]
+        tables.extend(own)
+    return years
 
 
 def _typical_year(sheet: Sheet, options: ReadOptions, notes: list[str]) -> pd.DataFrame | None:
