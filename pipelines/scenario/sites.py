@@ -24,7 +24,7 @@ SeriesName = Literal["price", "load_kw", "pv_kw", "heat_kw"]
 SYNTHETIC_HEAT = "The demand for heat is synthetic: made-up draws of hot water."
 
 
-class HomeSeries(Section):
+class SeriesChoice(Section):
     """Which series of the data are the home's.
 
     Attributes:

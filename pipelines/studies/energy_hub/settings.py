@@ -11,7 +11,7 @@ from dispatch.model.parameters import Positive, Share
 from dispatch.model.site import Site
 from dispatch.model.tariffs import Clock, Window
 from dispatch.simulation.conditions import Conditions
-from pipelines.scenario.sites import HomeSeries
+from pipelines.scenario.sites import SeriesChoice
 from pipelines.scenario.sources import DataSource
 from pipelines.scenario.study import Instant, Scenario, Section, Span
 
@@ -44,7 +44,7 @@ class HubScenario(Scenario):
     data: DataSource = DataSource()
     step: Span | None = None
     days: dict[str, Instant] = Field(default_factory=dict, max_length=31)
-    household: HomeSeries = HomeSeries()
+    household: SeriesChoice = SeriesChoice()
     site: Site
     mesh: Mesh = Mesh()
     fine_for: Span | None = None

@@ -5,13 +5,13 @@ from typing import Literal
 from dispatch.model.tariffs import Wholesale
 from dispatch.simulation.conditions import Conditions
 from feeders.dataset import Dataset
-from pipelines.scenario.sites import SYNTHETIC_HEAT, HomeSeries
+from pipelines.scenario.sites import SYNTHETIC_HEAT, SeriesChoice
 from pipelines.studies.single_site.settings import SiteScenario
 
 
 class HomeScenario(SiteScenario):
     kind: Literal["home"] = "home"
-    household: HomeSeries = HomeSeries()
+    household: SeriesChoice = SeriesChoice()
 
     def conditions(self, dataset: Dataset) -> Conditions:
         with_price = isinstance(self.site.tariff, Wholesale)
