@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -23,7 +24,7 @@ from feeders.synthetic import synthetic_sample
 from feeders.units import MARKET_SERIES, STANDARD_UNITS, scale
 
 Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
-Data = str | os.PathLike[str] | pd.Series | pd.DataFrame
+Data: TypeAlias = str | os.PathLike[str] | pd.Series | pd.DataFrame
 SheetReader = Callable[[Sheet, ReadOptions, Found], None]
 Progress = Callable[[list[Path]], Iterable[Path]]
 
