@@ -19,7 +19,7 @@ from feeders.errors import InputError
 from feeders.options import ReadOptions
 from feeders.reading import read
 from feeders.storage.store import Store
-from pipelines.live.jobs import open_service
+from pipelines.live.service import open_service
 from pipelines.live.settings import STEP
 from pipelines.prefect_server import embedded_server
 from pipelines.scenario.sections import settings_of

@@ -10,6 +10,7 @@ from rich.progress import track
 from rich.table import Table
 from rich.text import Text
 
+from feeders.errors import InputError
 from pipelines.reports.formats import formatted
 
 Item = TypeVar("Item")
@@ -18,6 +19,11 @@ Item = TypeVar("Item")
 def notice(message: str) -> None:
     """Tell the user something, apart from the command's output."""
     Console(stderr=True).print(Text(message), soft_wrap=True)
+
+
+def describe_error(error: Exception) -> str:
+    """An error in words; one that is not about the input keeps its type."""
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 def progress(items: Iterable[Item], description: str = "Working") -> Iterable[Item]:

@@ -17,9 +17,8 @@ from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
 
 from pipelines.batches.planning import BatchJob
 from pipelines.batches.running import Record, despite_deaths, run_job
-from pipelines.live.jobs import explained
 from pipelines.prefect_server import environment
-from pipelines.terminal import progress
+from pipelines.terminal import describe_error, progress
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
@@ -85,7 +84,7 @@ def _record(future: PrefectFuture[Record]) -> Record | None:
     except BrokenExecutor:
         return None
     except Exception as error:  # from the runner, as when a job keeps killing Dask's workers
-        return {"error": explained(error)}
+        return {"error": describe_error(error)}
 
 
 def _start_worker() -> None:

@@ -12,11 +12,11 @@ from pipelines.batches.inputs import with_shared_sources
 from pipelines.batches.keys import code_digest
 from pipelines.batches.planning import BatchJob, BatchPlan
 from pipelines.batches.report import batch_report, results_table
-from pipelines.live.jobs import explained
 from pipelines.output import staged
 from pipelines.reports.builder import plain
 from pipelines.scenario.loading import study_of
 from pipelines.scenario.study import directly
+from pipelines.terminal import describe_error
 
 VERSION = 1
 DIED = "its worker died, perhaps for lack of memory"
@@ -103,7 +103,7 @@ def run_job(job: BatchJob, out: Path, with_report: bool = False) -> Record:
             draft.write_text(json.dumps(record, indent=1), "utf-8")
         return record
     except Exception as error:
-        return {"error": explained(error)}
+        return {"error": describe_error(error)}
 
 
 def _numbers(summary: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, float]]:

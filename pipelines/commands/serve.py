@@ -11,7 +11,7 @@ import typer
 from feeders.errors import InputError
 
 if TYPE_CHECKING:
-    from pipelines.live.jobs import Service
+    from pipelines.live.service import Service
 
 app = typer.Typer()
 
@@ -50,7 +50,7 @@ def serve(
     Every 5 minutes it ingests, forecasts, dispatches and publishes a plan. It refits nightly,
     tunes weekly and scores daily. It starts a Prefect server, or joins PREFECT_API_URL.
     """
-    from pipelines.live.jobs import market_now, open_service
+    from pipelines.live.service import market_now, open_service
     from pipelines.live.settings import is_address
     from pipelines.scenario.loading import parse_assignments
 
@@ -73,19 +73,19 @@ def serve(
 
 
 def _run(service: "Service", job: str) -> None:
-    from pipelines.live.jobs import tell
+    from pipelines.live.service import log
 
-    tell(job, service.run(job).message)
+    log(job, service.run(job).message)
 
 
 def _once(service: "Service", needed: dict[str, str]) -> None:
     """Orders go out first, and again if there turns out to be more to decide them with."""
-    from pipelines.live.jobs import tell
+    from pipelines.live.service import log
 
     loop = service.jobs[0].name
     _run(service, loop)
     for job, reason in needed.items():
-        tell(job, f"running now, since {reason}")
+        log(job, f"running now, since {reason}")
         _run(service, job)
     if needed:
         _run(service, loop)
@@ -98,7 +98,7 @@ def _serve(
     from pipelines.prefect_server import scheduling_server
     from pipelines.terminal import notice
 
-    with service.turn("serving") as ours:
+    with service.lock("serving") as ours:
         if not ours:
             raise InputError(f"{service.live.out} is being served already; stop that, or set --out")
         notice("Connecting to Prefect...")

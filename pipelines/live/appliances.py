@@ -8,7 +8,7 @@ import pandas as pd
 from dispatch.model.site import Site
 from dispatch.model.timetable import Each, Timetable
 from dispatch.simulation.control import Setpoint
-from pipelines.live.plant import Plant
+from pipelines.live.deployed import DeployedSite
 from pipelines.live.saved import State
 from pipelines.live.settings import STEP
 
@@ -30,16 +30,16 @@ class ApplianceProgress:
     in_force_kw: Each = ()
 
     @classmethod
-    def of(cls, plant: Plant, state: State, interval: pd.Timestamp) -> Self:
+    def of(cls, deployed: DeployedSite, state: State, interval: pd.Timestamp) -> Self:
         """As if they obeyed the last setpoint, and after it their habits."""
-        if not plant.site.appliances:
+        if not deployed.site.appliances:
             return cls()
         start, drawn_kwh, ordered_kw = interval, Each(), Each()
         if state.interval is not None and interval - _LONGEST_JOB <= state.interval <= interval:
             start, drawn_kwh = state.interval, state.stores.appliance_kwh
             ordered_kw = state.setpoint.appliance_kw
-        steps, local = (interval - start) // STEP, start.tz_convert(plant.timezone)
-        timetable = Timetable(plant.site.appliances, local, (steps + 1) * STEP_HOURS, STEP_HOURS)
+        steps, local = (interval - start) // STEP, start.tz_convert(deployed.timezone)
+        timetable = Timetable(deployed.site.appliances, local, (steps + 1) * STEP_HOURS, STEP_HOURS)
         for position in range(steps):
             drawn_kwh, ordered_kw = timetable.run(position, drawn_kwh, ordered_kw)[1], ()
         return cls(timetable, steps, timetable.drawn(steps, drawn_kwh), ordered_kw)

@@ -18,11 +18,11 @@ from feeders.clock import format_duration
 from feeders.errors import InputError
 from forecasting.forecast import Forecast
 from pipelines.live.appliances import ApplianceProgress
-from pipelines.live.jobs import explained
-from pipelines.live.plant import Plant, spoken
+from pipelines.live.deployed import DeployedSite, label
 from pipelines.live.saved import Models, State
-from pipelines.live.settings import STEP
+from pipelines.live.settings import STEP, Live
 from pipelines.live.telemetry import read_soc
+from pipelines.terminal import describe_error
 
 # Forecasters and policies read eight weeks at most, and of AEMO's forecasts only the latest.
 _DAYS_READ = 60
@@ -48,32 +48,32 @@ class Decision:
     notes: list[str] = field(default_factory=list)
 
 
-def decide(plant: Plant, state: State, now: pd.Timestamp) -> Decision:
+def decide(deployed: DeployedSite, state: State, now: pd.Timestamp) -> Decision:
     """Move `state` on to the interval that holds `now`, and decide it. No fault escapes."""
     decision, interval, progress = Decision(), now.floor(STEP), ApplianceProgress()
     try:
         try:
-            progress = ApplianceProgress.of(plant, state, interval)
-            days = _DAYS_READ + pd.Timedelta(plant.control.horizon).days
-            dataset = plant.feed.dataset(now, days, _ISSUED_DAYS_READ)
-            simulator = Simulator(plant.site, plant.conditions(dataset, interval))
-            state.stores = _reckoned(simulator, state)
+            progress = ApplianceProgress.of(deployed, state, interval)
+            days = _DAYS_READ + pd.Timedelta(deployed.control.horizon).days
+            dataset = deployed.feed.dataset(now, days, _ISSUED_DAYS_READ)
+            simulator = Simulator(deployed.site, deployed.conditions(dataset, interval))
+            state.stores = _estimated_state(simulator, state)
         finally:
             state.stores = state.stores._replace(appliance_kwh=progress.drawn_kwh)
-            _measure(plant, state, now, decision.notes)
-        if plant.feed.with_price:
+            _measure(deployed, state, now, decision.notes)
+        if deployed.feed.with_price:
             price = dataset.series("price", STEP).get(interval, math.nan)
             decision.price = None if math.isnan(price) else float(price)
-        _require_fresh(plant, state, simulator.conditions, decision.price, now)
-        _follow_policy(plant, state, simulator, decision)
+        _require_fresh(deployed.live, state, simulator.conditions, decision.price, now)
+        _follow_policy(deployed, state, simulator, decision)
     except Exception as error:
-        decision.setpoint, decision.fallback = Setpoint.self_consumption(), explained(error)
+        decision.setpoint, decision.fallback = Setpoint.self_consumption(), describe_error(error)
     decision.setpoint = progress.allowed(decision.setpoint)
     state.interval, state.setpoint = interval, decision.setpoint
     return decision
 
 
-def _reckoned(simulator: Simulator, state: State) -> SiteState:
+def _estimated_state(simulator: Simulator, state: State) -> SiteState:
     """The stores now, if the equipment obeyed the last setpoint and then the safe rule."""
     conditions, stores = simulator.conditions, state.stores
     stores = stores._replace(
@@ -88,9 +88,9 @@ def _reckoned(simulator: Simulator, state: State) -> SiteState:
     return stores
 
 
-def _measure(plant: Plant, state: State, now: pd.Timestamp, notes: list[str]) -> None:
+def _measure(deployed: DeployedSite, state: State, now: pd.Timestamp, notes: list[str]) -> None:
     try:
-        energy_kwh = read_soc(plant.live, now, plant.site.physics.battery.capacity_kwh)
+        energy_kwh = read_soc(deployed.live, now, deployed.site.physics.battery.capacity_kwh)
     except InputError as error:
         notes.append(f"the state of charge is estimated: {error}")
         return
@@ -99,32 +99,33 @@ def _measure(plant: Plant, state: State, now: pd.Timestamp, notes: list[str]) ->
 
 
 def _require_fresh(
-    plant: Plant, state: State, conditions: Conditions, price: float | None, now: pd.Timestamp
+    live: Live, state: State, conditions: Conditions, price: float | None, now: pd.Timestamp
 ) -> None:
-    live = plant.live
     for name, history in conditions.histories.items():
         ended = history.target.last_valid_index() + STEP
         limit = live.stale_prices if name == "price" else live.stale_meter
         if conditions.end - ended >= limit and not (name == "price" and price is not None):
-            raise InputError(f"the {spoken(name)} data is stale: it ends at {ended.isoformat()}")
+            raise InputError(f"the {label(name)} data is stale: it ends at {ended.isoformat()}")
     if live.soc and (state.measured_at is None or now - state.measured_at > live.blind_for):
         raise InputError(f"no state of charge in the last {format_duration(live.blind_for)}")
 
 
-def _follow_policy(plant: Plant, state: State, simulator: Simulator, decision: Decision) -> None:
-    conditions, models = simulator.conditions, Models.load(plant)
-    policy = plant.new_policy(
-        {name: models.fitted("policy", name) for name in plant.control.models}, may_fit=False
+def _follow_policy(
+    deployed: DeployedSite, state: State, simulator: Simulator, decision: Decision
+) -> None:
+    conditions, models = simulator.conditions, Models.load(deployed)
+    policy = deployed.new_policy(
+        {name: models.fitted("policy", name) for name in deployed.control.models}, may_fit=False
     )
     policy.memory = state.restore(models)
     # Should the policy fail, its memory may be the cause, and the next cycle starts without it.
     state.learning = {key: kept for key, kept in state.learning.items() if key != "policy"}
-    price = decision.price if plant.sees_price else None
-    if price is None and plant.sees_price:
+    price = decision.price if deployed.sees_price else None
+    if price is None and deployed.sees_price:
         # Guessing the price is another model's work, and only one is fitted.
         price = float(conditions.histories["price"].target.dropna().iloc[-1])
         decision.notes.append("this interval's price is late, so the last one stands in for it")
-    setpoint = next_setpoint(plant.site, conditions, policy, state.stores, price)
+    setpoint = next_setpoint(deployed.site, conditions, policy, state.stores, price)
     if not math.isfinite(setpoint.battery_kw) or np.isnan(setpoint.orders).any():
         raise InputError("the policy gave a setpoint that is not a number")
     decision.setpoint, decision.fallback = setpoint, setpoint.note
@@ -133,7 +134,7 @@ def _follow_policy(plant: Plant, state: State, simulator: Simulator, decision: D
             decision.forecasts[name] = models.fitted("published", name).predict(history)
         decision.plan = _plan(simulator, state.stores, decision)
     except Exception as error:  # the setpoint does not rest on these
-        decision.notes.append(f"there is no plan beyond this interval: {explained(error)}")
+        decision.notes.append(f"there is no plan beyond this interval: {describe_error(error)}")
     state.remember(policy, models)
 
 
@@ -152,7 +153,8 @@ def _plan(simulator: Simulator, stores: SiteState, decision: Decision) -> pd.Dat
     if simulator.timetable:
         appliance_kw, drawn_kwh = simulator.timetable.run(position, drawn_kwh, appliance_kw)
     load += sum(appliance_kw)
-    first = Flows._make(operate(physics, orders, *stores[:2], load, sun, heat, hours, 1.0))
+    energies_kwh = stores.battery_kwh, stores.heat_kwh
+    first = Flows._make(operate(physics, orders, *energies_kwh, load, sun, heat, hours, 1.0))
     later = {name: mean[1:] for name, mean in means.items()}
     outlook = simulator.outlook(position + 1, len(times) - 1, later)
     rest = plan(

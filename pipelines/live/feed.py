@@ -12,7 +12,7 @@ from feeders.reading import read
 from feeders.series.track import from_series
 from feeders.services.aemo.client import AemoClient
 from feeders.services.aemo.download import monthly_prices
-from feeders.services.aemo.live import LIVE_REPORTS, fetch_new
+from feeders.services.aemo.live import fetch_new
 from feeders.storage.store import Store, is_store
 from feeders.synthetic import synthetic_sample
 from pipelines.live.settings import STEP, Live
@@ -22,6 +22,7 @@ from pipelines.scenario.sources import DataSource
 _DAY = pd.Timedelta(days=1)
 _FILES_BEFORE_DECIDING = 3
 _POLL_S = 5.0
+_PRICES, _FORECASTS = ("dispatch",), ("p5min", "predispatch")
 
 
 @dataclass(frozen=True)
@@ -76,16 +77,16 @@ class Feed:
         problems = self._add_files()
         if not self._follows_aemo:
             return problems
-        failed = self._fetch(LIVE_REPORTS[:1], _FILES_BEFORE_DECIDING)
+        failed = self._fetch(_PRICES, _FILES_BEFORE_DECIDING)
         while wait and (left_s := deadline - monotonic()) > 0 and not self._has_price(now):
             sleep(min(_POLL_S, left_s))
-            failed = self._fetch(LIVE_REPORTS[:1], _FILES_BEFORE_DECIDING)
+            failed = self._fetch(_PRICES, _FILES_BEFORE_DECIDING)
         # If AEMO is failing, waiting for its forecasts too would only delay the decision.
-        return problems + (failed or self._fetch(LIVE_REPORTS[1:], 1))
+        return problems + (failed or self._fetch(_FORECASTS, 1))
 
     def catch_up(self) -> list[str]:
         """Fetch some of the prices that were missed, which a decision should not wait for."""
-        return self._fetch(LIVE_REPORTS[:1], 36) if self._follows_aemo else []
+        return self._fetch(_PRICES, 36) if self._follows_aemo else []
 
     def backfill(self, now: pd.Timestamp) -> list[str]:
         """As `update`, and AEMO's monthly files, which reach the last midnight."""

@@ -25,8 +25,10 @@ from prefect.utilities.timeout import timeout
 import pipelines.live.sites  # noqa: F401  (imported while a run waits for its time, not after)
 from feeders.clock import parse_duration, parse_time
 from feeders.errors import InputError
-from pipelines.live.jobs import Job, Service, explained, open_service, tell
+from pipelines.live.jobs import Job
+from pipelines.live.service import Service, log, open_service
 from pipelines.prefect_server import environment
+from pipelines.terminal import describe_error
 
 MARKET_ZONE = "Australia/Brisbane"
 """UTC+10 all year, as market time is; Prefect wants a zone's name."""
@@ -47,9 +49,9 @@ def run_job(scenario: str, job: str) -> State[Any]:
         with timeout(parse_duration(service.job(job).limit).total_seconds()):
             outcome = service.run(job, due=parse_time(flow_run.scheduled_start_time))
     except Exception as error:
-        tell(job, f"failed: {explained(error)}")
+        log(job, f"failed: {describe_error(error)}")
         raise
-    tell(job, outcome.message)
+    log(job, outcome.message)
     (get_run_logger().warning if outcome.degraded else get_run_logger().info)(outcome.message)
     if outcome.markdown:
         key = re.sub(r"[^a-z0-9]+", "-", f"{service.name}-{job}".lower()).strip("-")

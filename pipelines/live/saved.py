@@ -16,40 +16,19 @@ from dispatch.model.site import Site, SiteState
 from dispatch.model.timetable import Each
 from dispatch.simulation.control import Setpoint
 from dispatch.simulation.policy import Memory, Policy
-from feeders.clock import Duration, parse_time
+from feeders.clock import parse_time
 from feeders.errors import InputError
 from forecasting.ensemble import Ensemble
-from forecasting.forecast import Forecast
-from forecasting.history import History
 from forecasting.storage.archive import load_archive, save_archive
 from forecasting.storage.saving import from_state, to_state
-from pipelines.live.jobs import explained
-from pipelines.live.plant import Plant
+from pipelines.live.deployed import DeployedSite
+from pipelines.terminal import describe_error
 
 VERSION = 1
 MODELS_FILE, STATE_FILE = "models.zip", "state.zip"
 _MODELS, _STATE = "Gridcast refit", "Gridcast live state"
 _FORECASTER = "$forecaster"
 _TIMES = ("interval", "measured_at")
-
-
-@dataclass(frozen=True)
-class Fitted:
-    """A forecaster that only the refit may fit; a policy's request to fit it does nothing."""
-
-    model: Ensemble
-    series: str
-    sees_future = False
-
-    @property
-    def name(self) -> str:
-        return self.model.name
-
-    def fit(self, history: History, horizon: Duration) -> Self:
-        return self
-
-    def predict(self, history: History) -> Forecast:
-        return self.model.predict(history)
 
 
 @dataclass
@@ -67,9 +46,9 @@ class Models:
     learned: Memory = field(default_factory=dict)
 
     @classmethod
-    def load(cls, plant: Plant) -> Self:
-        """Raises InputError, with the reason, if there are none that suit the plant."""
-        if not (path := plant.live.out / MODELS_FILE).exists():
+    def load(cls, deployed: DeployedSite) -> Self:
+        """Raises InputError, with the reason, if there are none that suit the site."""
+        if not (path := deployed.live.out / MODELS_FILE).exists():
             raise InputError("no model has been fitted yet")
         try:
             kept = load_archive(path, _MODELS, VERSION)
@@ -77,8 +56,8 @@ class Models:
             fitted_at = parse_time(kept["fitted_at"])
             models = cls(kept["identity"], fitted_at, forecasters, kept["learned"])
         except Exception as error:
-            raise InputError(f"the models cannot be loaded: {explained(error)}") from None
-        if models.identity != plant.identity:
+            raise InputError(f"the models cannot be loaded: {describe_error(error)}") from None
+        if models.identity != deployed.identity:
             raise InputError("the scenario has changed since the models were fitted")
         return models
 
@@ -87,10 +66,10 @@ class Models:
         kept = vars(self) | {"fitted_at": self.fitted_at.isoformat(), "forecasters": forecasters}
         save_archive(folder / MODELS_FILE, _MODELS, VERSION, kept)
 
-    def fitted(self, role: str, series: str) -> Fitted:
+    def fitted(self, role: str, series: str) -> Ensemble:
         if f"{role} {series}" not in self.forecasters:
             raise InputError(f"no model of {series} has been fitted yet")
-        return Fitted(self.forecasters[f"{role} {series}"], series)
+        return self.forecasters[f"{role} {series}"]
 
 
 @dataclass
@@ -115,17 +94,17 @@ class State:
     appliances: list[str] = field(default_factory=list)
 
     @classmethod
-    def load(cls, plant: Plant, notes: list[str]) -> Self:
+    def load(cls, deployed: DeployedSite, notes: list[str]) -> Self:
         """The saved state; a fresh one if there is none or, with a note, if it is damaged."""
-        if (path := plant.live.out / STATE_FILE).exists():
+        if (path := deployed.live.out / STATE_FILE).exists():
             try:
                 kept = load_archive(path, _STATE, VERSION)
                 kept |= {name: kept[name] and parse_time(kept[name]) for name in _TIMES}
                 kept.update(stores=SiteState(*kept["stores"]), setpoint=Setpoint(*kept["setpoint"]))
-                return cls(**kept)._for(plant.site)
+                return cls(**kept)._for(deployed.site)
             except (InputError, KeyError, TypeError) as error:
-                notes.append(f"started afresh: {explained(error)}")
-        return cls(plant.site.initial_state)._for(plant.site)
+                notes.append(f"started afresh: {describe_error(error)}")
+        return cls(deployed.site.initial_state)._for(deployed.site)
 
     def _for(self, site: Site) -> Self:
         """The scenario may have changed since: a new appliance has kept to its habit."""
@@ -159,15 +138,16 @@ class State:
         records = {key: replace(model, models=[]) for key, model in models.forecasters.items()}
         self.learning = {
             "identity": models.identity,
-            "policy": (models.fitted_at.isoformat(), _packed(policy.memory)),
+            "policy": (models.fitted_at.isoformat(), _packed(policy.memory, models)),
             "records": {key: to_state(record) for key, record in records.items()},
         }
 
 
-def _packed(node: Any) -> Any:
-    if isinstance(node, Fitted):
-        return {_FORECASTER: node.series}
-    return {key: _packed(item) for key, item in node.items()} if isinstance(node, dict) else node
+def _packed(node: Any, models: Models) -> Any:
+    if isinstance(node, dict):
+        return {key: _packed(item, models) for key, item in node.items()}
+    held = (key for key, model in models.forecasters.items() if model is node)
+    return next(({_FORECASTER: key.removeprefix("policy ")} for key in held), node)
 
 
 def _unpacked(node: Any, models: Models) -> Any:

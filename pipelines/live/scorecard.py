@@ -15,8 +15,8 @@ from dispatch.simulation.replaying import replay
 from forecasting.evaluation.metrics import mae_by_lead, score
 from pipelines.live.appliances import columns_of
 from pipelines.live.cycle import SETPOINTS
+from pipelines.live.deployed import DeployedSite, label
 from pipelines.live.jobs import Outcome
-from pipelines.live.plant import Plant, spoken
 from pipelines.live.settings import STEP
 from pipelines.output import staged
 from pipelines.reports import charts
@@ -42,27 +42,27 @@ class _Published:
         return self.setpoints.get(now.time, Setpoint.self_consumption("nothing was published"))
 
 
-def scorecard(plant: Plant, now: pd.Timestamp) -> Outcome:
+def scorecard(deployed: DeployedSite, now: pd.Timestamp) -> Outcome:
     """Write the report on the last whole market day, and give its figures as Markdown."""
     end = now.normalize()
     start = end - _DAY
-    issued = plant.feed.store.schedules(SETPOINTS, start, end)
+    issued = deployed.feed.store.schedules(SETPOINTS, start, end)
     if issued.empty:
         return Outcome(f"nothing was published on {start:%Y-%m-%d}", skipped=True)
-    conditions = plant.conditions(plant.feed.dataset(end, 3, 0.01), end)
+    conditions = deployed.conditions(deployed.feed.dataset(end, 3, 0.01), end)
     report = Report(
         f"Scorecard for {start:%Y-%m-%d}",
         "Published forecasts and setpoints, against actual data. Days are in market time.",
-        plant.feed.synthetic,
-        {"kind": "scorecard", "region": plant.feed.region, "start": start, "end": end},
+        deployed.feed.synthetic,
+        {"kind": "scorecard", "region": deployed.feed.region, "start": start, "end": end},
     )
-    figures = _add_money(report, plant, conditions, issued)
+    figures = _add_money(report, deployed, conditions, issued)
     cycles = {"run": len(issued), "due": _DAY // STEP, "fallbacks": int(issued["fallback"].sum())}
     report.summary["cycles"] = cycles
     figures["Cycles"] = "{run} of {due}, {fallbacks} of them on the safe rule".format(**cycles)
     report.headline("Cycles", "{run} of {due}".format(**cycles), f"{cycles['fallbacks']} fell back")
-    figures |= _add_forecasts(report, plant, conditions, start)
-    folder = plant.live.out / "scorecards" / f"{start:%Y-%m-%d}"
+    figures |= _add_forecasts(report, deployed, conditions, start)
+    folder = deployed.live.out / "scorecards" / f"{start:%Y-%m-%d}"
     with staged(folder) as draft:
         report.write(draft)
     title = f"# {report.title}{' (synthetic data)' if report.synthetic else ''}"
@@ -72,10 +72,10 @@ def scorecard(plant: Plant, now: pd.Timestamp) -> Outcome:
 
 
 def _add_money(
-    report: Report, plant: Plant, conditions: Conditions, issued: pd.DataFrame
+    report: Report, deployed: DeployedSite, conditions: Conditions, issued: pd.DataFrame
 ) -> dict[str, str]:
     orders = issued[list(ORDERS)].itertuples(index=False)
-    appliance_kw = issued.reindex(columns=columns_of("appliance_kw", plant.site)).to_numpy(float)
+    appliance_kw = issued.reindex(columns=columns_of("appliance_kw", deployed.site)).to_numpy(float)
     policy = _Published(
         {
             time: Setpoint(*row)._replace(appliance_kw=tuple(each))
@@ -83,17 +83,18 @@ def _add_money(
         }
     )
     first = issued[issued["time"] >= conditions.index[0]].iloc[0]
-    stores = SiteState(*(first[f"start_{name}"] for name in SiteState._fields[:4]))
-    drawn_kwh = first.reindex(columns_of("start_appliance_kwh", plant.site))
-    stores = stores._replace(appliance_kwh=tuple(drawn_kwh))
-    given = {"start": first["time"], "state": stores}
-    result = replay(plant.site, conditions, policy, current_price_known=plant.sees_price, **given)
+    stores = SiteState(**{name: first.get(f"start_{name}") for name in SiteState._fields})
+    drawn_kwh = first.reindex(columns_of("start_appliance_kwh", deployed.site))
+    given = {"start": first["time"], "state": stores._replace(appliance_kwh=tuple(drawn_kwh))}
+    result = replay(
+        deployed.site, conditions, policy, current_price_known=deployed.sees_price, **given
+    )
     final_kwh = result.final_state.battery_kwh
     foresight = make_policy("perfect-foresight")
-    bound = replay(plant.site, conditions, foresight, final_kwh=final_kwh, **given)
+    bound = replay(deployed.site, conditions, foresight, final_kwh=final_kwh, **given)
     baseline = None
     if list(conditions.histories) != ["price"]:
-        baseline = replay(plant.site, conditions, make_policy("no-battery"), **given)
+        baseline = replay(deployed.site, conditions, make_policy("no-battery"), **given)
     report.section(
         "Money",
         "The published setpoints are carried out by the device model and settled on actual data, "
@@ -110,13 +111,13 @@ def _add_money(
 
 
 def _add_forecasts(
-    report: Report, plant: Plant, conditions: Conditions, start: pd.Timestamp
+    report: Report, deployed: DeployedSite, conditions: Conditions, start: pd.Timestamp
 ) -> dict[str, str]:
     figures, scores = {}, {}
     for series, history in conditions.histories.items():
-        name, unit = spoken(series), "$/MWh" if series == "price" else "kW"
-        table = plant.feed.store.forecasts(
-            name, plant.model, "", start - plant.control.horizon, start + _DAY
+        name, unit = label(series), "$/MWh" if series == "price" else "kW"
+        table = deployed.feed.store.forecasts(
+            name, deployed.model, "", start - deployed.control.horizon, start + _DAY
         )
         table = table[table["time"].between(start, start + _DAY - STEP)]
         # For a lead of over a day, the day before had not been seen.
@@ -134,14 +135,14 @@ def _add_forecasts(
         figures[f"Actual {name} inside q10 to q90"] = f"{scores[name]['coverage']:.0%}"
         if len(scores) == 1:
             report.headline(f"MAE of {name} ({unit})", f"{scores[name]['mae']:,.4g}", "all leads")
-        report.section(f"Forecasts of {name}", f"By the {plant.model} model.")
+        report.section(f"Forecasts of {name}", f"By the {deployed.model} model.")
         drawn = table[table["time"] - table["origin"] == _LEAD_DRAWN - STEP].set_index("time")
         if len(drawn):
             report.figure("An hour ahead, against actual", fan(drawn, unit))
         by_lead = mae_by_lead(table, STEP).to_frame(name)
         by_lead.index /= pd.Timedelta(hours=1)
         report.figure("Error by lead", charts.lines(by_lead, f"MAE ({unit})", "Hours ahead"))
-    report.summary["forecast"] = {"model": plant.model, "scores": scores}
+    report.summary["forecast"] = {"model": deployed.model, "scores": scores}
     if scores:
         board = pd.DataFrame(scores).T.rename_axis("series").reset_index()
         caption = "Relative MAE is a share of that of the same time yesterday."

@@ -12,9 +12,9 @@ from feeders.errors import InputError
 from forecasting.catalog import make_forecaster
 from pipelines.live.appliances import STEP_HOURS
 from pipelines.live.cycle import run_cycle
+from pipelines.live.deployed import DeployedSite
 from pipelines.live.feed import Feed
 from pipelines.live.jobs import Job
-from pipelines.live.plant import Plant
 from pipelines.live.scorecard import scorecard
 from pipelines.live.settings import STEP, Live
 from pipelines.live.training import refit, refit_needed, tune_rippr
@@ -27,17 +27,17 @@ from pipelines.studies.market.settings import MarketScenario
 from pipelines.studies.single_site.settings import SiteScenario
 
 
-def jobs(scenario: Scenario, live: Live) -> list[Job]:
-    plant = plant_of(scenario, live)
+def site_jobs(scenario: Scenario, live: Live) -> list[Job]:
+    deployed = deployed_site(scenario, live)
     return [
-        Job("cycle", "*/5 * * * *", partial(run_cycle, plant), limit="4min"),
-        Job("refit", "2 1 * * *", partial(refit, plant), "3h", partial(_at_start, plant)),
-        Job("tune", "2 22 * * SAT", partial(tune_rippr, plant), limit="3h"),
-        Job("scorecard", "32 0 * * *", partial(scorecard, plant), limit="23h"),
+        Job("cycle", "*/5 * * * *", partial(run_cycle, deployed), limit="4min"),
+        Job("refit", "2 1 * * *", partial(refit, deployed), "3h", partial(_at_start, deployed)),
+        Job("tune", "2 22 * * SAT", partial(tune_rippr, deployed), limit="3h"),
+        Job("scorecard", "32 0 * * *", partial(scorecard, deployed), limit="23h"),
     ]
 
 
-def plant_of(scenario: Scenario, live: Live) -> Plant:
+def deployed_site(scenario: Scenario, live: Live) -> DeployedSite:
     """The site that a scenario describes."""
     model = "default"
     if isinstance(scenario, MarketScenario):
@@ -53,27 +53,30 @@ def plant_of(scenario: Scenario, live: Live) -> Plant:
         store.require_linear()
     with_price = scenario.kind != "home" or isinstance(scenario.site.tariff, Wholesale)
     feed = Feed(live, scenario.data, with_price)
-    plant = Plant(scenario.model_copy(update={"step": STEP}), feed, live.model or model)
-    if (policy := plant.new_policy()).sees_future:
+    deployed = DeployedSite(scenario.model_copy(update={"step": STEP}), feed, live.model or model)
+    if (policy := deployed.new_policy()).sees_future:
         raise InputError(f"{policy.name} needs the future, so it cannot be served")
-    if count_steps(plant.control.horizon, STEP, "the horizon") < 2:
+    if count_steps(deployed.control.horizon, STEP, "the horizon") < 2:
         raise InputError("the horizon must be at least 10min")
-    for name in (plant.model, *plant.control.models.values()):
+    for name in (deployed.model, *deployed.control.models.values()):
         make_forecaster(name, load_settings(scenario.rippr))
-    return plant
+    return deployed
 
 
-def _at_start(plant: Plant, now: pd.Timestamp) -> str | None:
-    files, scenario = plant.feed.check(), plant.scenario
-    if isinstance(scenario, HomeScenario) and not plant.feed.synthetic:
+def _at_start(deployed: DeployedSite, now: pd.Timestamp) -> str | None:
+    files, scenario = deployed.feed.check(), deployed.scenario
+    if isinstance(scenario, HomeScenario) and not deployed.feed.synthetic:
         if not scenario.data.files:
             raise InputError("data.files: a home on real prices needs its meter's files")
         scenario.household.conditions(files, STEP, with_price=False)
     # A year holds both changes of the clock, and every season's windows.
     Timetable(
-        plant.site.appliances, now.floor(STEP).tz_convert(plant.timezone), 366 * 24, STEP_HOURS
+        deployed.site.appliances,
+        now.floor(STEP).tz_convert(deployed.timezone),
+        366 * 24,
+        STEP_HOURS,
     )
-    return refit_needed(plant, now)
+    return refit_needed(deployed, now)
 
 
 def _as_grid_battery(market: MarketScenario) -> GridBatteryScenario:

@@ -16,105 +16,110 @@ from forecasting.ensemble import Ensemble
 from forecasting.history import History
 from forecasting.rippr.settings import RipprSettings
 from forecasting.rippr.tuning import tune
-from pipelines.live.jobs import Outcome, explained
-from pipelines.live.plant import Plant, spoken
+from pipelines.live.deployed import DeployedSite, label
+from pipelines.live.jobs import Outcome
 from pipelines.live.saved import Models, State
 from pipelines.live.settings import STEP
 from pipelines.output import staged
 from pipelines.scenario.rippr_settings import load_settings, save_settings
+from pipelines.terminal import describe_error
 
 _OVERDUE = pd.Timedelta(hours=25)
 
 
-def refit_needed(plant: Plant, now: pd.Timestamp) -> str | None:
+def refit_needed(deployed: DeployedSite, now: pd.Timestamp) -> str | None:
     """Why the models cannot wait for the night, if they cannot."""
     try:
-        fitted_at = Models.load(plant).fitted_at
+        fitted_at = Models.load(deployed).fitted_at
     except InputError as error:
         return str(error)
     return f"the last refit was on {fitted_at:%Y-%m-%d}" if now - fitted_at > _OVERDUE else None
 
 
-def refit(plant: Plant, now: pd.Timestamp) -> Outcome:
+def refit(deployed: DeployedSite, now: pd.Timestamp) -> Outcome:
     """Fill the store's history and fit every model on it. One that fails stays as it was."""
-    problems = plant.feed.backfill(now)
+    problems = deployed.feed.backfill(now)
     try:
-        conditions = _history(plant, now)
+        conditions = _history(deployed, now)
     except InputError as error:
         raise InputError("; ".join([str(error), *problems])) from None
-    state = State.load(plant, problems)
+    state = State.load(deployed, problems)
     try:
-        models = Models.load(plant)
+        models = Models.load(deployed)
         memory = state.restore(models)
     except InputError:
-        models, memory = Models(plant.identity, now), {}
-    wanted = {("published", series): plant.model for series in conditions.histories}
-    wanted |= {("policy", series): name for series, name in plant.control.models.items()}
+        models, memory = Models(deployed.identity, now), {}
+    wanted = {("published", series): deployed.model for series in conditions.histories}
+    wanted |= {("policy", series): name for series, name in deployed.control.models.items()}
     for (role, series), name in wanted.items():
-        key, fresh = f"{role} {series}", make_forecaster(name, _settings(plant, series))
+        key, fresh = f"{role} {series}", make_forecaster(name, _settings(deployed, series))
         try:
             old = models.forecasters.get(key)
-            models.forecasters[key] = _fitted(fresh, old, conditions.histories[series], plant)
+            models.forecasters[key] = _fitted(fresh, old, conditions.histories[series], deployed)
         except Exception as error:
-            problems.append(f"the {name} model of {series} was not fitted: {explained(error)}")
+            problems.append(f"the {name} model of {series} was not fitted: {describe_error(error)}")
     try:
-        models.learned = _learned(plant, conditions, state, memory, models)
+        models.learned = _learned(deployed, conditions, state, memory, models)
     except Exception as error:
-        problems.append(f"the policy was not fitted: {explained(error)}")
+        problems.append(f"the policy was not fitted: {describe_error(error)}")
     models.fitted_at = now
-    models.save(plant.live.out)
+    models.save(deployed.live.out)
     message = f"fitted on {(conditions.end - conditions.index[0]).days} days of history"
     return Outcome("; ".join([message, *problems]), degraded=bool(problems))
 
 
-def tune_rippr(plant: Plant, now: pd.Timestamp) -> Outcome:
+def tune_rippr(deployed: DeployedSite, now: pd.Timestamp) -> Outcome:
     """Search for RIPPR's settings for each series; the next refit uses them."""
-    swarm, findings = plant.live.tuning, []
-    for series, history in _history(plant, now).histories.items():
+    swarm, findings = deployed.live.tuning, []
+    for series, history in _history(deployed, now).histories.items():
         found = tune(
             history,
-            plant.control.horizon,
+            deployed.control.horizon,
             particles=swarm.particles,
             iterations=swarm.iterations,
-            settings=_settings(plant, series),
+            settings=_settings(deployed, series),
         )
-        with staged(_tuned_file(plant, series)) as draft:
+        with staged(_tuned_file(deployed, series)) as draft:
             save_settings(found.settings, draft)
         findings.append(
-            f"{spoken(series)}: {found.settings.modes} modes, alpha {found.settings.alpha:g}, "
+            f"{label(series)}: {found.settings.modes} modes, alpha {found.settings.alpha:g}, "
             f"fitness {found.fitness:.3f} against {found.untuned_fitness:.3f} before"
         )
     return Outcome("; ".join(findings), "\n".join(f"- {finding}" for finding in findings))
 
 
-def _history(plant: Plant, now: pd.Timestamp) -> Conditions:
-    return plant.conditions(plant.feed.dataset(now, plant.live.history_days), now.floor(STEP))
+def _history(deployed: DeployedSite, now: pd.Timestamp) -> Conditions:
+    return deployed.conditions(
+        deployed.feed.dataset(now, deployed.live.history_days), now.floor(STEP)
+    )
 
 
-def _tuned_file(plant: Plant, series: str) -> Path:
-    return plant.live.out / "tuned" / f"{spoken(series)}.yaml"
+def _tuned_file(deployed: DeployedSite, series: str) -> Path:
+    return deployed.live.out / "tuned" / f"{label(series)}.yaml"
 
 
-def _settings(plant: Plant, series: str) -> RipprSettings:
-    tuned = _tuned_file(plant, series)
-    return load_settings(tuned if tuned.exists() else plant.scenario.rippr)
+def _settings(deployed: DeployedSite, series: str) -> RipprSettings:
+    tuned = _tuned_file(deployed, series)
+    return load_settings(tuned if tuned.exists() else deployed.scenario.rippr)
 
 
-def _fitted(fresh: Ensemble, old: Ensemble | None, history: History, plant: Plant) -> Ensemble:
+def _fitted(
+    fresh: Ensemble, old: Ensemble | None, history: History, deployed: DeployedSite
+) -> Ensemble:
     """New members with the old record of errors, so that calibration carries on."""
     model = replace(old, models=fresh.models) if old and old.members == fresh.members else fresh
-    return model.fit(history, plant.control.horizon)
+    return model.fit(history, deployed.control.horizon)
 
 
 def _learned(
-    plant: Plant, conditions: Conditions, state: State, memory: Memory, models: Models
+    deployed: DeployedSite, conditions: Conditions, state: State, memory: Memory, models: Models
 ) -> Memory:
     """The entries of the policy's memory that are fitted, now or on an earlier night."""
-    policy = plant.new_policy()
+    policy = deployed.new_policy()
     policy.memory = dict(memory)
     if prepare := getattr(policy, "prepare", None):
-        price = 0.0 if plant.sees_price else math.nan  # only whether it is known matters here
-        simulator = Simulator(plant.site, conditions)
+        price = 0.0 if deployed.sees_price else math.nan  # only whether it is known matters here
+        simulator = Simulator(deployed.site, conditions)
         prepare(Moment(simulator, len(conditions.index), state.stores, price))
     return {
         key: entry

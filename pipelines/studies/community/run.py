@@ -1,7 +1,6 @@
 """The stages of the `community` study."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -27,10 +26,6 @@ from pipelines.studies.community.report import (
     add_reserves,
 )
 from pipelines.studies.community.settings import CommunityScenario
-
-if TYPE_CHECKING:
-    from pipelines.live.jobs import Job
-    from pipelines.live.settings import Live
 
 
 @dataclass(frozen=True)
@@ -126,12 +121,6 @@ def run(scenario: CommunityScenario, stage: Stage) -> Report:
     trackings = stage(real_time, scenario, inputs, plans["coordinated"])
     sweeps = stage(trade_offs, scenario, inputs, predictions)
     return stage(report, scenario, inputs, plans, trackings, sweeps)
-
-
-def jobs(scenario: CommunityScenario, live: "Live") -> "list[Job]":
-    from pipelines.live.community import CommunityService
-
-    return CommunityService(scenario, live).jobs()
 
 
 STUDY = Study(CommunityScenario, run, check=ingest)

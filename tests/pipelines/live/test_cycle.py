@@ -10,7 +10,7 @@ from feeders.storage.store import Store
 from forecasting.ensemble import Ensemble
 from pipelines.live import feed
 from pipelines.live.saved import Models, State
-from pipelines.live.sites import plant_of
+from pipelines.live.sites import deployed_site
 from pipelines.scenario.loading import load_scenario
 from pipelines.scenario.rippr_settings import load_settings
 
@@ -112,8 +112,8 @@ def test_damaged_files_and_a_changed_scenario_are_named_and_mended(fitted):
 
 def test_a_record_of_errors_from_another_release_stops_neither_cycle_nor_refit(fitted):
     fitted.cycle()
-    plant = plant_of(load_scenario(fitted.path), fitted.service.live)
-    state = State.load(plant, [])
+    deployed = deployed_site(load_scenario(fitted.path), fitted.service.live)
+    state = State.load(deployed, [])
     state.learning["records"]["published price"]["withdrawn_field"] = 1
     state.save(fitted.out)
     assert fitted.run("refit").message.startswith("fitted on")
@@ -189,7 +189,7 @@ def test_tuned_settings_feed_the_next_refit(fitted):
     assert tuned.tuned_until == fitted.aemo.now
     fitted.run("refit")
     scenario = load_scenario(fitted.path, fitted.changes)
-    models = Models.load(plant_of(scenario, fitted.service.live))
+    models = Models.load(deployed_site(scenario, fitted.service.live))
     used = models.forecasters["published price"].models[0].settings
     assert (used.modes, used.alpha) == (tuned.modes, tuned.alpha) != (8, 1500)
     assert fitted.cycle()["status"] == "ok"

@@ -18,7 +18,7 @@ import pytest
 import yaml
 
 from feeders.synthetic import synthetic_sample
-from pipelines.live.jobs import market_now
+from pipelines.live.service import market_now
 
 PATIENCE_S = 240
 

@@ -26,7 +26,7 @@ _UNUSED_LIVE = {"title", "data", "start", "end", "rippr", "errors"}
 
 
 @dataclass(frozen=True)
-class Plant:
+class DeployedSite:
     """A site's scenario, on the market's step, under the first of its policies.
 
     Attributes:
@@ -64,7 +64,7 @@ class Plant:
 
     @property
     def identity(self) -> str:
-        """Changes whenever what was learned for this plant would no longer hold."""
+        """Changes whenever what was learned for this site would no longer hold."""
         settings = self.scenario.model_dump_json(exclude=_UNUSED_LIVE)
         formats = 1, 1  # the oldest policy and forecaster formats that still load
         facts = settings, self.model, self.feed.region, self.feed.source.options.site, formats
@@ -80,17 +80,17 @@ class Plant:
     def conditions(self, dataset: Dataset, until: pd.Timestamp) -> Conditions:
         """Every series up to `until`. One that stops short ends in a gap."""
         found = self.scenario.conditions(dataset)
-        histories = {name: _reaching(one, until) for name, one in found.histories.items()}
+        histories = {name: _padded_to(one, until) for name, one in found.histories.items()}
         price, load, pv, heat = map(histories.get, SERIES)
         return Conditions(price, load, pv, heat, found.place)
 
 
-def spoken(series: str) -> str:
+def label(series: str) -> str:
     """A series of `Conditions` as users and the store name it."""
     return series.removesuffix("_kw")
 
 
-def _reaching(history: History, until: pd.Timestamp) -> History:
+def _padded_to(history: History, until: pd.Timestamp) -> History:
     if history.origin < until:
         index = pd.date_range(history.start, until - STEP, freq=STEP)
         history = replace(history, target=history.target.reindex(index))
