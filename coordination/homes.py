@@ -12,6 +12,8 @@ import pandas as pd
 from feeders.arrays import Floats
 from feeders.clock import MARKET_TZ, Duration, count_steps, parse_duration
 from feeders.dataset import Dataset
+from feeders.display.cards import Card, Charted
+from feeders.display.labels import SeriesLabel
 from feeders.errors import InputError
 from feeders.messages import Flag, show_names
 from feeders.synthetic import synthetic_homes
@@ -22,8 +24,8 @@ DAY = pd.Timedelta(days=1)
 _MOST_GUESSED_KW = 100
 
 
-@dataclass(frozen=True, eq=False)
-class Homes:
+@dataclass(frozen=True, eq=False, repr=False)
+class Homes(Charted):
     """One column a home, in kW, on a regular index of interval starts; gaps are NaN.
 
     A home that `pv_kw` lacks has no PV. Negative PV, an inverter's standby, counts as load.
@@ -47,6 +49,8 @@ class Homes:
         pv = pv.reindex(index).reindex(columns=load.columns, fill_value=0.0).astype(float)
         object.__setattr__(self, "load_kw", load - pv.clip(upper=0.0).fillna(0.0))
         object.__setattr__(self, "pv_kw", pv.clip(lower=0.0))
+        for table in self.load_kw, self.pv_kw:
+            SeriesLabel(unit="kW", synthetic=self.synthetic).attach(table)
 
     @classmethod
     def of(cls, dataset: Dataset, step: Duration, place: Place | None = None) -> Homes:
@@ -137,6 +141,13 @@ class Homes:
                 f"the data runs from {first:%Y-%m-%d} to {last:%Y-%m-%d}"
             )
         return load, pv
+
+    def _card(self) -> Card:
+        facts = {"from": self.load_kw.index[0], "step": self.step, "intervals": len(self.load_kw)}
+        return Card(f"Homes {show_names(self.names, 4)}", facts, self.synthetic)
+
+    def _panels(self) -> dict[str, pd.DataFrame]:
+        return {"Load (kW)": self.load_kw, "PV (kW)": self.pv_kw}
 
 
 def _refuse_watts(homes: Homes) -> None:

@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 from feeders.clock import Duration, parse_duration
+from feeders.display.cards import Card, Charted
+from feeders.display.labels import SeriesLabel
 from feeders.errors import InputError
 from feeders.messages import Flag, Note, flag_of, show_count, show_length, show_names, show_time
 from feeders.series.resampling import (
@@ -21,6 +23,7 @@ from feeders.series.resampling import (
     resample_issued,
     without_covered,
 )
+from feeders.series.summary import by_name, summarise
 from feeders.series.totals import TOTAL_RANK, total
 from feeders.series.track import UNNAMED, Track, in_time_order, join, plain, upsert
 from feeders.units import STANDARD_UNITS, scale
@@ -28,7 +31,7 @@ from feeders.units import STANDARD_UNITS, scale
 _HALF_A_CENT = 0.005  # AEMO gives one price both exactly and rounded
 
 
-class Dataset:
+class Dataset(Charted):
     """Observations, and AEMO's forecasts of them, from any number of files.
 
     Attributes:
@@ -52,10 +55,6 @@ class Dataset:
             merged[whole.key] = self._merged([*filter(None, [merged.get(whole.key)]), whole])
         self.tracks = list(merged.values())
         self._asked_region: str | None = None
-
-    def __repr__(self) -> str:
-        label = "synthetic " if self.synthetic else ""
-        return f"<{label}Dataset of {show_names(self.names) or 'no observations'}>"
 
     def __contains__(self, name: object) -> bool:
         """Whether the files say that they hold `name`; an unnamed column does not count."""
@@ -123,7 +122,8 @@ class Dataset:
         seconds = natural_step(track) if step is None else _seconds(step)
         resampled = resample(track, seconds, delayed)
         self._explain(track, resampled, delayed)
-        return resampled.series(track.name)
+        label = SeriesLabel(track.name, track.unit, self.synthetic)
+        return label.attach(resampled.series(track.name))
 
     def frame(
         self, names: Iterable[str], step: Duration | None = None, delayed: bool = False
@@ -146,7 +146,8 @@ class Dataset:
                 f"{self._where}: the intervals of {show_names(columns)} do not line up; "
                 "choose a finer --step"
             )
-        return pd.DataFrame({name: column.reindex(index) for name, column in columns.items()})
+        table = pd.DataFrame({name: column.reindex(index) for name, column in columns.items()})
+        return SeriesLabel(synthetic=self.synthetic).attach(table)
 
     def issued(self, name: str, step: Duration | None = None) -> pd.DataFrame | None:
         """AEMO's forecasts of a series, in columns `issued`, `time` and `value`; None if none."""
@@ -273,6 +274,16 @@ class Dataset:
                 f"{title}: {show_count(len(missing), f'{step} interval')} missing in "
                 f"{show_count(gaps, 'gap')}, the first at {first}"
             )
+
+    def _card(self) -> Card:
+        names = show_names(self.names) or "no observations"
+        return Card(f"Dataset of {names}", synthetic=self.synthetic)
+
+    def _table(self) -> pd.DataFrame:
+        return summarise(self.tracks)
+
+    def _panels(self) -> dict[str, pd.DataFrame]:
+        return by_name(self.tracks)
 
 
 def _totals(tracks: Iterable[Track]) -> list[Track]:

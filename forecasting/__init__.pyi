@@ -2,6 +2,7 @@ from .catalog import make_forecaster as make_forecaster
 from .evaluation.backtesting import backtest as backtest
 from .evaluation.metrics import leaderboard as leaderboard
 from .evaluation.metrics import score as score
+from .evaluation.plotting import plot_backtest as plot_backtest
 from .forecast import Forecast as Forecast
 from .history import History as History
 from .history import history_of as history_of

@@ -9,7 +9,9 @@ import pandas as pd
 
 from feeders.arrays import Floats
 from feeders.clock import Duration, count_steps, format_amount, format_duration, parse_duration
+from feeders.display.cards import Card, Shown
 from feeders.errors import InputError
+from feeders.messages import show_names
 from forecasting.forecast import MEDIAN, Forecast
 from forecasting.history import History, HistoryLike, as_histories, as_history
 from forecasting.inputs.arrays import HistoryArrays
@@ -27,8 +29,8 @@ _HOLDOUT_ORIGINS = 112
 _MOST_HOLDOUT_ORIGINS = 1500
 
 
-@dataclass(eq=False)
-class Ensemble:
+@dataclass(eq=False, repr=False)
+class Ensemble(Shown):
     """One or more point models, with the record of errors that weights them and sets the spread.
 
     It learns from being used: `predict` keeps its forecast, and scores it once a later history
@@ -73,7 +75,9 @@ class Ensemble:
         calibration = log.calibration_for(past, entry)
         log.record(entry)
         quantiles = _quantiles(past, points, entry, calibration)
-        return Forecast(history.origin, history.step, quantiles, calibration.correlation)
+        return Forecast(
+            history.origin, history.step, quantiles, calibration.correlation, history.label
+        )
 
     def take_residuals(self, other: "Ensemble") -> None:
         """Carry on from the errors that another copy of this model has logged, if they suit it."""
@@ -159,6 +163,13 @@ class Ensemble:
             entries = [entry for log in fitted for entry in log.entries]
             self.residuals[name] = ResidualLog.borrowing(entries[:: len(fitted) or 1])
         return self.residuals[name]
+
+    def _card(self) -> Card:
+        facts: dict[str, object] = {"members": show_names(self.members)}
+        facts["fitted on"] = show_names(self.fitted_at_ns, 3) or "nothing yet"
+        if self.layout:
+            facts |= {"horizon": self.layout.horizon, "step": self.layout.step}
+        return Card(f"Forecaster {self.name}", facts)
 
 
 def _holdout_origins(past: HistoryArrays, needed: int, count: int) -> list[pd.Timestamp]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,13 @@ from scipy.linalg import cholesky, toeplitz
 from scipy.special import ndtr
 
 from feeders.arrays import Floats
+from feeders.display.cards import Card, Shown
+from feeders.display.labels import SeriesLabel
 from feeders.errors import InputError
+from forecasting.history import HistoryLike, as_history
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 _LOWER = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45]
 LEVELS = np.round([*_LOWER, 0.5, *(1 - level for level in reversed(_LOWER))], 4)
@@ -20,24 +27,38 @@ MASSES = np.diff([0, *(LEVELS[1:] + LEVELS[:-1]) / 2, 1])
 """The probability that each quantile stands for."""
 
 
-@dataclass(frozen=True, eq=False)
-class Forecast:
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast(Shown):
     """The intervals from `origin` on. Every array that it gives has one value for each lead.
 
     Attributes:
         quantiles: one row for each of `levels`; rows never cross.
         correlation: that of the errors 0, 1, 2... steps apart, as normal scores.
+        label: what is forecast, for reprs and charts.
     """
 
     origin: pd.Timestamp
     step: pd.Timedelta
     quantiles: Floats
     correlation: Floats
+    label: SeriesLabel = field(default_factory=SeriesLabel)
 
     @classmethod
-    def certain(cls, origin: pd.Timestamp, step: pd.Timedelta, values: Floats) -> Forecast:
+    def certain(
+        cls,
+        origin: pd.Timestamp,
+        step: pd.Timedelta,
+        values: Floats,
+        label: SeriesLabel | None = None,
+    ) -> Forecast:
         """A forecast with no spread."""
-        return cls(origin, step, np.tile(values, (len(LEVELS), 1)), np.ones(len(values)))
+        return cls(
+            origin,
+            step,
+            np.tile(values, (len(LEVELS), 1)),
+            np.ones(len(values)),
+            label or SeriesLabel(),
+        )
 
     @property
     def levels(self) -> Floats:
@@ -85,12 +106,33 @@ class Forecast:
         low, high = self.quantile(0.1), self.quantile(0.9)
         return {"forecast": self.median, "mean": self.mean, "q10": low, "q90": high}
 
+    def plot(self, actual: HistoryLike | None = None) -> Figure:
+        """The median and the band from q10 to q90, as a Plotly figure.
+
+        `actual` is drawn too, from two horizons before the origin to the forecast's end.
+        """
+        from feeders.display import charts
+
+        table, horizon = self._table(), len(self.median) * self.step
+        seen = pd.Series(np.nan, table.index) if actual is None else as_history(actual).target
+        seen = seen.loc[self.origin - 2 * horizon : table.index[-1]].tz_convert(self.origin.tz)
+        figure = charts.fan(table.join(seen.rename("actual"), how="outer"), self.label.unit)
+        figure.update_traces(visible=actual is not None, selector={"name": "actual"})
+        return charts.titled(figure, self._card().heading)
+
     def _at(self, levels: Floats) -> Floats:
         place = np.interp(levels, LEVELS, np.arange(len(LEVELS)))
         below, leads = place.astype(np.intp), np.arange(len(self.median))
         low = self.quantiles[below, leads]
         high = self.quantiles[np.minimum(below + 1, len(LEVELS) - 1), leads]
         return np.asarray(low + (place - below) * (high - low))
+
+    def _card(self) -> Card:
+        facts = {"from": self.origin, "for": len(self.median) * self.step, "step": self.step}
+        return Card(f"Forecast of {self.label.text}", facts, self.label.synthetic)
+
+    def _table(self) -> pd.DataFrame:
+        return pd.DataFrame(self.columns(), self.times)
 
 
 def _share_below(quantiles: Floats, threshold: float) -> Floats:

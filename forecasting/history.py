@@ -13,7 +13,10 @@ import pandas as pd
 
 from feeders.clock import MARKET_TZ, Duration, Time, format_duration, parse_duration, parse_time
 from feeders.dataset import Dataset
+from feeders.display.cards import Card, Charted
+from feeders.display.labels import SeriesLabel
 from feeders.errors import InputError
+from feeders.messages import show_names
 from forecasting.place import Place
 
 Kind = Literal["price", "load", "pv", "other"]
@@ -28,8 +31,8 @@ _KINDS: dict[str, Kind] = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class History:
+@dataclass(frozen=True, eq=False, repr=False)
+class History(Charted):
     """Everything known at `origin`, the end of the last interval of `target`.
 
     Attributes:
@@ -70,6 +73,10 @@ class History:
     @property
     def name(self) -> str:
         return str(self.target.name or "the series")
+
+    @property
+    def label(self) -> SeriesLabel:
+        return SeriesLabel.of(self.target)
 
     @cached_property
     def step(self) -> pd.Timedelta:
@@ -121,6 +128,17 @@ class History:
                     f"{name} is known ahead, so it needs values up to {last.isoformat()}; add rows "
                     f"for the horizon, leaving {self.name} blank in them"
                 )
+
+    def _card(self) -> Card:
+        inputs = [
+            name for one in (self.observed, self.known_ahead) if one is not None for name in one
+        ]
+        facts = {"from": self.start, "to": self.origin, "step": self.step}
+        facts["inputs"] = show_names(inputs) or None
+        return Card(f"History of {self.label.text}", facts, self.label.synthetic)
+
+    def _panels(self) -> dict[str, pd.DataFrame]:
+        return {self.label.text: self.target.to_frame(self.name)}
 
 
 HistoryLike = History | pd.Series | pd.DataFrame
@@ -210,7 +228,7 @@ def _regular(series: pd.Series) -> pd.Series:
     if np.isinf(values := series.to_numpy(float, na_value=np.nan)).any():
         raise InputError(f"{name} is infinite at {index[np.isinf(values)][0].isoformat()}")
     whole = pd.date_range(index[0], index[-1], freq=pd.Timedelta(step), unit="ns")
-    return pd.Series(values, index, name=series.name).reindex(whole)
+    return SeriesLabel.of(series).attach(pd.Series(values, index, name=series.name).reindex(whole))
 
 
 def _aligned(frame: pd.DataFrame, index: pd.DatetimeIndex, what: str) -> pd.DataFrame:

@@ -13,7 +13,7 @@ LIBRARIES = ["feeders", "forecasting", "dispatch", "coordination"]
 
 def test_importing_and_asking_for_help_load_nothing_heavy(tmp_path):
     code = (
-        f"import sys, {', '.join(LIBRARIES)}, pipelines.cli\n"
+        f"import sys, gridcast, {', '.join(LIBRARIES)}, pipelines.cli\n"
         "pipelines.cli.app(['--help'], standalone_mode=False)\n"
         "print(sorted({'numpy', 'pandas', 'pydantic', 'prefect'} & set(sys.modules)))"
     )
@@ -34,7 +34,9 @@ def test_every_public_name_loads_and_is_documented(name):
 
 def test_the_wheel_carries_every_file_that_the_code_reads(tmp_path):
     wheel = next(WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"]))
-    sources = {name: name for name in (*LIBRARIES, "pipelines")} | {"data": "pipelines/data"}
+    sources = {name: name for name in (*LIBRARIES, "pipelines", "gridcast")} | {
+        "data": "pipelines/data"
+    }
     wanted = {
         f"{target}/{path.relative_to(ROOT / source).as_posix()}"
         for source, target in sources.items()

@@ -13,14 +13,15 @@ from dispatch.model.physics import StorePhysics
 from dispatch.planners.proximal import ProximalSchedule
 from feeders.arrays import Floats
 from feeders.clock import Time, parse_time
+from feeders.display.cards import Card, Charted
 from feeders.errors import InputError
 from forecasting.storage.archive import load_archive, save_archive
 
 _KIND, _VERSION = "community commitment", 1
 
 
-@dataclass(frozen=True, eq=False)
-class Commitment:
+@dataclass(frozen=True, eq=False, repr=False)
+class Commitment(Charted):
     """The committed schedules, and all else that the homes need to follow them.
 
     Attributes:
@@ -95,3 +96,10 @@ class Commitment:
             state["band_kwh"],
             state["curtails"],
         )
+
+    def _card(self) -> Card:
+        facts = {"from": self.times[0], "step": self.step, "homes": len(self.homes)}
+        return Card("Commitment", facts)
+
+    def _panels(self) -> dict[str, pd.DataFrame]:
+        return {"All homes (kW)": pd.DataFrame(self.schedules.meter_kw.sum(axis=0), self.times)}

@@ -13,13 +13,14 @@ from coordination.community.consensus import negotiate
 from coordination.community.model import Tomorrow
 from dispatch.planners.proximal import ProximalSchedule
 from feeders.arrays import Floats
+from feeders.display.cards import Card, Charted
 from feeders.errors import InputError
 
 PLANNERS = ("uncontrolled", "uncoordinated", "coordinated", "central")
 
 
-@dataclass(frozen=True, eq=False)
-class DayAheadPlan:
+@dataclass(frozen=True, eq=False, repr=False)
+class DayAheadPlan(Charted):
     """Every home's schedule, by one planner.
 
     Attributes:
@@ -61,6 +62,17 @@ class DayAheadPlan:
         values = {name: part.ravel() for name, part in zip(names, self.schedules, strict=True)}
         index = pd.MultiIndex.from_product([homes, times], names=["home", "time"])
         return pd.DataFrame(values, index).swaplevel().reset_index()
+
+    def _card(self) -> Card:
+        facts = {"from": self.tomorrow.times[0], "homes": len(self.bills)}
+        facts |= {"bills ($)": self.bills.sum(), "peak (kW)": self.total_kw.max()}
+        return Card(f"DayAheadPlan, {self.planner}", facts)
+
+    def _panels(self) -> dict[str, pd.DataFrame]:
+        before_kw = self.tomorrow.net_kw.sum(axis=0)
+        flows_kw = pd.DataFrame({"planned": self.total_kw, "load less PV": before_kw})
+        stored_kwh = pd.DataFrame({"stored": self.schedules.energy_kwh.sum(axis=0)}, flows_kw.index)
+        return {"All homes (kW)": flows_kw, "Stored (kWh)": stored_kwh}
 
 
 def plan_day_ahead(tomorrow: Tomorrow, planner: str = "coordinated") -> DayAheadPlan:

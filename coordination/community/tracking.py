@@ -14,14 +14,15 @@ from coordination.homes import Homes
 from dispatch.model.physics import energy_after
 from feeders.arrays import Floats
 from feeders.clock import Time, count_steps, parse_time
+from feeders.display.cards import Card, Charted
 from feeders.errors import InputError
 
 CONTROLS = ("no-correction", "individual", "coordinated")
 _NO_FLOW_KW = 1e-3
 
 
-@dataclass(frozen=True, eq=False)
-class Tracking:
+@dataclass(frozen=True, eq=False, repr=False)
+class Tracking(Charted):
     """One row a home and one column a real-time step; `energy_kwh` is at the step's end."""
 
     control: str
@@ -31,6 +32,7 @@ class Tracking:
     battery_kw: Floats
     curtailed_kw: Floats
     energy_kwh: Floats
+    synthetic: bool = False
 
     @property
     def total_kw(self) -> pd.Series:
@@ -51,6 +53,14 @@ class Tracking:
     @property
     def squared_flow_kw2h(self) -> float:
         return float(24 * (self.total_kw**2).mean())
+
+    def _card(self) -> Card:
+        facts = {"from": self.times[0], "deviation (kWh)": self.deviation_kwh}
+        return Card(f"Tracking, {self.control}", facts, self.synthetic)
+
+    def _panels(self) -> dict[str, pd.DataFrame]:
+        flows_kw = pd.DataFrame({"actual": self.total_kw, "committed": self.committed_kw})
+        return {"All homes (kW)": flows_kw}
 
 
 def track(
@@ -90,4 +100,14 @@ def track(
         energy_kwh = energy_after(commitment.fleet, energy_kwh, controls.battery_kw, hours)
         rows.append((*controls, energy_kwh))
     committed_kw = commitment.schedules.meter_kw.sum(axis=0).repeat(parts)
-    return Tracking(control, times, committed_kw, *np.array(rows).transpose(1, 2, 0))
+    meter_kw, battery_kw, curtailed_kw, stored_kwh = np.array(rows).transpose(1, 2, 0)
+    return Tracking(
+        control,
+        times,
+        committed_kw,
+        meter_kw,
+        battery_kw,
+        curtailed_kw,
+        stored_kwh,
+        homes.synthetic,
+    )

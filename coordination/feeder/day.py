@@ -54,6 +54,7 @@ class FeederDay:
     target_kw: Floats
     predictions: Sequence[Prediction]
     sees_future: bool
+    synthetic: bool = False
 
     @classmethod
     def of(
@@ -76,7 +77,9 @@ class FeederDay:
         target_kw = target_profile(feeder, homes, times, target)
         predictions = [predictor.predict(time) for time in times]
         sees_future = generated or target == "monthly-average"
-        return cls(feeder, times, load_kw, pv_kw, target_kw, predictions, sees_future)
+        return cls(
+            feeder, times, load_kw, pv_kw, target_kw, predictions, sees_future, homes.synthetic
+        )
 
     @property
     def hours(self) -> float:

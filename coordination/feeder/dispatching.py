@@ -15,6 +15,7 @@ from coordination.feeder.day import FeederDay, Reach
 from coordination.feeder.pricing import LocalPricing
 from dispatch.model.physics import energy_after, power_range
 from feeders.arrays import Floats
+from feeders.display.cards import Card, Charted
 from feeders.errors import InputError
 
 Method = Literal["perfect-information", "receding-horizon", "local-look-ahead", "local-rules"]
@@ -22,8 +23,8 @@ METHODS: tuple[Method, ...] = get_args(Method)
 NEGLIGIBLE_KW = 1e-3
 
 
-@dataclass(frozen=True, eq=False)
-class FeederSchedule:
+@dataclass(frozen=True, eq=False, repr=False)
+class FeederSchedule(Charted):
     """What one method did on one day. It always keeps the limits of the devices.
 
     Attributes:
@@ -109,6 +110,18 @@ class FeederSchedule:
                 "energy_kwh": np.append(self.energy_kwh, np.full(self.pv_kw.size, np.nan)),
             }
         )
+
+    def _card(self) -> Card:
+        title = f"FeederSchedule, {self.method}{' (sees the future)' if self.sees_future else ''}"
+        facts = {"loss (kWh)": self.loss_kwh, "violations (kWh)": self.violation_kwh}
+        return Card(title, {"from": self.day.times[0], **facts}, self.day.synthetic)
+
+    def _table(self) -> pd.DataFrame:
+        return self.violations
+
+    def _panels(self) -> dict[str, pd.DataFrame]:
+        target_kw = pd.DataFrame({"target": self.day.target_kw}, self.day.times)
+        return {"Flow (kW)": pd.concat([target_kw, self.flows_kw], axis=1)}
 
 
 def dispatch_feeder(

@@ -22,14 +22,15 @@ from dispatch.model.tariffs import Tariff
 from dispatch.planners.outlook import Outlook
 from dispatch.simulation.settlement import Bill, settle
 from feeders.arrays import Floats
+from feeders.display.cards import Card, Charted
 from feeders.errors import InputError
 
 HOUR = pd.Timedelta(hours=1)
 _NOTICED_KWH = 1e-3
 
 
-@dataclass(frozen=True, eq=False)
-class Schedule:
+@dataclass(frozen=True, eq=False, repr=False)
+class Schedule(Charted):
     """What a community did. Every table has one row an hour.
 
     Attributes:
@@ -60,6 +61,13 @@ class Schedule:
     def consumption_cost(self) -> float:
         """The paper's bill: the appliances' energy at the buying price, as if there were no PV."""
         return float(self.hours["demand_kw"] @ self.hours["buy_per_kwh"])
+
+    def _card(self) -> Card:
+        facts = {"hours": len(self.hours), "bill ($)": self.bill.total}
+        return Card("Schedule", facts | {"load factor": self.load_factor})
+
+    def _panels(self) -> dict[str, pd.DataFrame]:
+        return {"Community (kW)": self.hours.filter(regex="_kw$"), "Stored (kWh)": self.energy_kwh}
 
 
 def daily_load_factor(power_kw: pd.Series) -> float:

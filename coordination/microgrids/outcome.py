@@ -6,15 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from coordination.microgrids.slot import TOLERANCE_KW, Lines
 from feeders.arrays import Flags, Floats
+from feeders.display.cards import Card, Charted
 
 _ON_PLAN_KWH = 1e-5
 
 
-@dataclass(frozen=True, eq=False)
-class BalancingResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class BalancingResult(Charted):
     """Arrays have a row for each slice, and where they have columns, one for each microgrid.
 
     Attributes:
@@ -70,3 +72,15 @@ class BalancingResult:
             "device_violations": int((~(self.device_excess_kw <= TOLERANCE_KW)).sum()),
             "stores_off_plan": int((~(self.miss_kwh <= _ON_PLAN_KWH)).sum()),
         }
+
+    def _card(self) -> Card:
+        peak = {"peak deviation (kW)": abs(self.deviation_kw).max()}
+        return Card("BalancingResult", {"slices": len(self.market_kw), **peak})
+
+    def _table(self) -> pd.DataFrame:
+        return pd.Series(self.figures()).to_frame("value")
+
+    def _panels(self) -> dict[str, pd.DataFrame]:
+        hours = pd.Index(self.hours * np.arange(len(self.market_kw)), name="hours")
+        flows_kw = {"actual": self.market_kw.sum(axis=1), "planned": self.planned_kw.sum(axis=1)}
+        return {"From the market (kW)": pd.DataFrame(flows_kw, hours)}

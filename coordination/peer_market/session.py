@@ -18,13 +18,15 @@ from dispatch.model.tariffs import Tariff
 from dispatch.simulation.settlement import settle
 from feeders.arrays import Floats
 from feeders.clock import MARKET_TZ
+from feeders.display.cards import Card, Charted
+from feeders.display.labels import SeriesLabel
 from feeders.errors import InputError
 
 Progress = Callable[[range], Iterable[int]]
 
 
-@dataclass(frozen=True, eq=False)
-class MarketResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class MarketResult(Charted):
     """What a period of trading came to.
 
     Attributes:
@@ -43,6 +45,7 @@ class MarketResult:
     drawn_kw: pd.DataFrame
     before: ACState
     after: ACState
+    synthetic: bool = False
 
     @property
     def gap(self) -> float:
@@ -52,6 +55,20 @@ class MarketResult:
         """
         cost, best = self.intervals["cost"], self.intervals["central_cost"]
         return float((cost - best).abs().sum(skipna=False) / max(best.abs().sum(), 1e-12))
+
+    def _card(self) -> Card:
+        facts = {"members": len(self.accounts), "intervals": len(self.intervals)}
+        traded = {"traded (kWh)": self.sold_kwh.to_numpy().sum()}
+        return Card("MarketResult", facts | traded, self.synthetic)
+
+    def _table(self) -> pd.DataFrame:
+        return self.accounts
+
+    def _panels(self) -> dict[str, pd.DataFrame]:
+        return {
+            "Power (kW)": self.intervals[["retailer_kw", "peer_kw"]],
+            "Peer price ($/kWh)": self.intervals[["peer_price_per_kwh"]],
+        }
 
 
 def run_market(
@@ -116,6 +133,7 @@ def run_market(
         pd.DataFrame(book.drawn_kw, index, names),
         before,
         after,
+        SeriesLabel.of(load_kw).synthetic,
     )
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from dispatch.model.tariffs import DemandSteps
 from feeders.arrays import Floats
+from feeders.display.cards import Card, Charted
 from feeders.errors import InputError
 
 # Limits that cannot always be met are priced instead, far above any market price. Their order
@@ -114,8 +115,8 @@ class Status(Enum):
     FALLBACK = auto()
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Charted):
     """A schedule, one entry a step. Energies are at the end of each step.
 
     Attributes:
@@ -154,3 +155,17 @@ class Plan:
         return cls(
             hours, battery, energy, pv, grid, heat_pump, heat_store, heat, cost, shortfall_kwh
         )
+
+    def _card(self) -> Card:
+        facts = {"steps": len(self.hours), "hours": self.hours.sum(), "cost ($)": self.cost}
+        return Card("Plan", facts | {"note:": self.note or None})
+
+    def _table(self) -> pd.DataFrame:
+        names = "battery_kw", "grid_kw", "pv_kw", "heat_pump_kw", "energy_kwh", "heat_kwh"
+        ahead = pd.Index(self.hours.cumsum() - self.hours, name="hours ahead")
+        table = pd.DataFrame({name: getattr(self, name) for name in names}, ahead)
+        return table.loc[:, table.any() | table.columns.isin(["grid_kw", "energy_kwh"])]
+
+    def _panels(self) -> dict[str, pd.DataFrame]:
+        table = self._table()
+        return {"Power (kW)": table.filter(regex="kw$"), "Stored (kWh)": table.filter(like="kwh")}

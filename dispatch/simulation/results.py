@@ -7,11 +7,13 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from dispatch.model.site import Site, SiteState
+from dispatch.simulation.panels import operation_panels
 from dispatch.simulation.settlement import Bill
+from feeders.display.cards import Card, Charted
 
 
-@dataclass(frozen=True, eq=False)
-class Result:
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Charted):
     """One policy's run over actual data.
 
     Attributes:
@@ -22,6 +24,7 @@ class Result:
         sees_future: the policy, or a forecaster of its, saw later data too.
         notes: what the reader should know, such as gaps, fallbacks and shortfalls.
         appliances: the power of each in kW, one column a name.
+        synthetic: some of the data was made up.
     """
 
     policy: str
@@ -33,6 +36,7 @@ class Result:
     final_state: SiteState
     notes: tuple[str, ...] = ()
     appliances: pd.DataFrame = field(default_factory=pd.DataFrame)
+    synthetic: bool = False
 
     @property
     def cost(self) -> float:
@@ -65,3 +69,15 @@ class Result:
         base = baseline.cost if baseline else 0.0
         possible = base - bound.cost
         return (base - self.cost) / possible if possible > 1e-9 else float("nan")
+
+    def _card(self) -> Card:
+        facts = {"from": self.schedule.index[0], "intervals": len(self.schedule)}
+        facts |= {"cost ($)": self.cost, "notes": len(self.notes) or None}
+        return Card(f"Result of {self.policy} ({self.information})", facts, self.synthetic)
+
+    def _table(self) -> pd.DataFrame:
+        return self.bill.months
+
+    def _panels(self) -> dict[str, pd.DataFrame]:
+        stored_kwh = {self.policy: self.schedule["energy_kwh"]}
+        return operation_panels(self.schedule, self.site, stored_kwh)

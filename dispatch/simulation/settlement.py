@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from dispatch.model.tariffs import DemandSteps, Tariff
 from feeders.clock import MARKET_TZ
+from feeders.display.cards import Card, Shown
 from feeders.errors import InputError
 
 
-@dataclass(frozen=True, eq=False)
-class Bill:
+@dataclass(frozen=True, eq=False, repr=False)
+class Bill(Shown):
     """Dollars owed; a credit is negative.
 
     Attributes:
@@ -36,6 +37,12 @@ class Bill:
     @property
     def total(self) -> float:
         return float(self.items.sum())
+
+    def _card(self) -> Card:
+        return Card("Bill", {"total ($)": self.total, "months": len(self.months)})
+
+    def _table(self) -> pd.DataFrame:
+        return self.months
 
 
 def settle(

@@ -1,10 +1,12 @@
 """What a dataset holds, one row for each series."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
 from feeders.arrays import Floats
-from feeders.dataset import Dataset
+from feeders.display.labels import SeriesLabel
 from feeders.messages import show_length, show_time
 from feeders.series.resampling import lengths, natural_step, resample
 from feeders.series.track import Track, runs
@@ -13,9 +15,9 @@ OUTLIER_REACH = 3
 """An outlier is this many times the span from the 5th to the 95th percentile outside that span."""
 
 
-def summarise(dataset: Dataset) -> pd.DataFrame:
+def summarise(tracks: Iterable[Track]) -> pd.DataFrame:
     """Each series' unit, step, span, gaps, range and outliers. `to` is the end of the data."""
-    table = pd.DataFrame(map(_row, dataset.tracks))
+    table = pd.DataFrame(map(_row, tracks))
     unused = [name for name in ("region", "site") if name in table and not table[name].any()]
     return table.drop(columns=unused)
 
@@ -49,3 +51,14 @@ def _row(track: Track) -> dict[str, object]:
         "max": known.max(),
         "outliers": count_outliers(track.value),
     }
+
+
+def by_name(tracks: Iterable[Track]) -> dict[str, pd.DataFrame]:
+    """The observations of each series, under its name and unit, with a column a site or region."""
+    found: dict[str, dict[str, pd.Series]] = {}
+    for track in tracks:
+        if track.issued is None:
+            columns = found.setdefault(SeriesLabel(track.name, track.unit).text, {})
+            where = f"{track.region} {track.site}".strip() or track.name
+            columns[where] = resample(track, natural_step(track)).series(where)
+    return {title: pd.DataFrame(columns) for title, columns in found.items()}

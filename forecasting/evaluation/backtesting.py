@@ -52,7 +52,7 @@ def backtest(
     if isinstance(history, HistoryLike):
         return tables[0].frame()
     frames = [table.frame().assign(series=table.history.name) for table in tables]
-    return pd.concat(frames, ignore_index=True)
+    return histories[0].label.attach(pd.concat(frames, ignore_index=True))
 
 
 def origins_between(
@@ -125,4 +125,4 @@ class _Table:
         table = pd.DataFrame({name: np.concatenate([p[name] for p in parts]) for name in parts[0]})
         for name in ("origin", "time"):
             table[name] = pd.to_datetime(table[name], utc=True).dt.tz_convert(self.history.start.tz)
-        return table
+        return self.history.label.attach(table)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from feeders.arrays import Floats
 from feeders.clock import Duration, count_steps
+from feeders.display.cards import Card, Shown
 from feeders.errors import InputError
 from forecasting.forecast import Forecast
 from forecasting.history import History, as_history
@@ -18,9 +19,10 @@ from forecasting.inputs.gaps import fill_gaps
 from forecasting.perturbation.smoothing import OutOfReach, smooth_profile
 
 
-class _Generator:
+class _Generator(Shown):
     """What both share: the truth, and the window of it that an origin looks at."""
 
+    name: str
     sees_future = True
 
     def __init__(self, truth: History | pd.Series) -> None:
@@ -44,6 +46,9 @@ class _Generator:
             raise InputError(f"the error generator's truth does not cover {origin.isoformat()}")
         ahead = series[begin : begin + self._steps]
         return np.append(ahead, np.resize(series[-self._per_day :], self._steps - len(ahead)))
+
+    def _card(self) -> Card:
+        return Card(f"Forecaster {self.name}", synthetic=self._truth.label.synthetic)
 
 
 class SmoothError(_Generator):
@@ -88,7 +93,7 @@ class SmoothError(_Generator):
             if self.strict:
                 raise InputError(f"{history.name}, {history.origin.isoformat()}: {limit}") from None
             profile = limit.nearest
-        return Forecast.certain(history.origin, history.step, profile)
+        return Forecast.certain(history.origin, history.step, profile, history.label)
 
     def achieved(self, table: pd.DataFrame) -> str:
         """The error that a backtest of this generator shows, in words."""
@@ -130,7 +135,9 @@ class BlendedError(_Generator):
         actual, typical = (
             self._window(one, history.origin) for one in (self._values, self._typical)
         )
-        return Forecast.certain(history.origin, history.step, blend(actual, typical, self.q))
+        return Forecast.certain(
+            history.origin, history.step, blend(actual, typical, self.q), history.label
+        )
 
     def achieved(self, table: pd.DataFrame) -> str:
         """The error that a backtest of this generator shows, in words."""

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from feeders.arrays import Floats
 from feeders.clock import Duration, format_amount, format_duration
+from feeders.display.cards import Card, Shown
 from feeders.errors import InputError
 from forecasting.history import History, HistoryLike, as_history
 from forecasting.inputs.arrays import HistoryArrays
@@ -28,8 +29,8 @@ _MOST_TRAINING_WINDOWS = 3000
 _MOST_TEST_ORIGINS = 1000
 
 
-@dataclass(frozen=True, eq=False)
-class Tuning:
+@dataclass(frozen=True, eq=False, repr=False)
+class Tuning(Shown):
     """The best settings found.
 
     Attributes:
@@ -41,6 +42,10 @@ class Tuning:
     fitness: float
     untuned_fitness: float
     path: pd.DataFrame
+
+    def _card(self) -> Card:
+        found = {"modes": self.settings.modes, "alpha": self.settings.alpha}
+        return Card("Tuning", found | {"fitness": self.fitness, "untuned": self.untuned_fitness})
 
 
 def tune(

@@ -15,8 +15,8 @@ from feeders.errors import InputError
 from feeders.options import parse_region
 from pipelines.batches.inputs import Digests, shared, sources_in
 from pipelines.batches.keys import job_key
-from pipelines.scenario.loading import changed, study_of, validated
-from pipelines.scenario.sections import folder_of, load_section, settings_of
+from pipelines.scenario.loading import changed, folder_of, scenario_from, settings_of
+from pipelines.scenario.sections import load_section
 from pipelines.scenario.study import Scenario, Section
 
 MOST_JOBS = 20_000
@@ -70,8 +70,7 @@ class BatchJob:
         return ", ".join(f"{key} {value}" for key, value in self.labels.items())
 
     def scenario(self) -> Scenario:
-        model: type[Scenario] = study_of(self.settings.get("kind")).scenario
-        return validated(model, self.settings, self.where, Path(self.folder))
+        return scenario_from(self.settings, {}, self.where, Path(self.folder))
 
     def varied(self, label: str, value: Any, changes: Changes) -> "BatchJob":
         shown = value if isinstance(value, str | int | float) else json.dumps(value)

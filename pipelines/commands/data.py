@@ -56,7 +56,7 @@ def inspect(
 
     check_csv(out)
     dataset = read_regions(files, options, partial(progress, description="Reading"))
-    table = summarise(dataset)
+    table = summarise(dataset.tracks)
     if out:
         write_csv(table, out)
     else:

@@ -134,7 +134,7 @@ def backtest(
     target.dataset.notes += settings_warnings(settings, models, parse_time(start))
     if report:
         with staged(report) as draft:
-            backtest_report(tables, target).write(draft)
+            backtest_report(tables, target.histories, target.dataset, target.unit).write(draft)
         target.dataset.notes.append(f"the report is {report.resolve() / 'report.html'}")
     write_csv(target.labelled(tables[model]), out)
     title = "Scores on synthetic data" if target.dataset.synthetic else "Scores"

@@ -1,1 +1,3 @@
-"""The one report builder, and the charts that studies put in it."""
+"""The one report builder, and the sections that studies share."""
+
+from feeders.display import charts as charts

@@ -30,19 +30,20 @@ class Report:
     Attributes:
         synthetic: the data is made up; the page, the summary and each table then say so.
         summary: figures for `summary.json`.
+        headlines: the label, value and detail of each card at the top.
     """
 
     title: str
     subtitle: str = ""
     synthetic: bool = False
     summary: dict[str, Any] = field(default_factory=dict)
-    _headlines: list[dict[str, str]] = field(default_factory=list, init=False)
+    headlines: list[dict[str, str]] = field(default_factory=list, init=False)
     _blocks: list[dict[str, Any]] = field(default_factory=list, init=False)
     _tables: dict[str, pd.DataFrame] = field(default_factory=dict, init=False)
 
     def headline(self, label: str, value: str, detail: str = "") -> None:
         """Put a figure in the row of cards at the top."""
-        self._headlines.append({"label": label, "value": value, "detail": detail})
+        self.headlines.append({"label": label, "value": value, "detail": detail})
 
     def section(self, title: str, text: str = "") -> None:
         self._blocks.append({"type": "section", "title": title, "text": text})
@@ -83,19 +84,33 @@ class Report:
         """Save the columns of a table as `name`.csv without showing it."""
         self._tables[name] = table
 
+    @property
+    def figures(self) -> dict[str, dict[str, Any]]:
+        """Each chart's Plotly specification, by its title."""
+        return {one["title"]: one["spec"] for one in self._blocks if one["type"] == "figure"}
+
+    def saved_tables(self) -> dict[str, pd.DataFrame]:
+        """The tables as their CSV files hold them, marked if synthetic or if they see ahead."""
+        labels = {"synthetic": self.synthetic, "sees_future": self.summary.get("sees_future")}
+        marks = {label: True for label, holds in labels.items() if holds}
+        return {name: table.assign(**marks) for name, table in self._tables.items()}
+
+    def saved_summary(self) -> dict[str, Any]:
+        """What `summary.json` holds."""
+        summary = {"version": SUMMARY_VERSION, "synthetic": self.synthetic, **self.summary}
+        return dict(plain(summary))
+
     def write(self, folder: Path) -> Path:
         """Write every file into `folder`, and return the path of the page."""
         folder.mkdir(parents=True, exist_ok=True)
-        labels = {"synthetic": self.synthetic, "sees_future": self.summary.get("sees_future")}
-        marks = {label: True for label, holds in labels.items() if holds}
-        for name, table in self._tables.items():
-            write_csv(table.assign(**marks), folder / f"{name}.csv")
-        summary = {"version": SUMMARY_VERSION, "synthetic": self.synthetic, **self.summary}
-        (folder / "summary.json").write_text(json.dumps(plain(summary), indent=2) + "\n", "utf-8")
+        for name, table in self.saved_tables().items():
+            write_csv(table, folder / f"{name}.csv")
+        summary = json.dumps(self.saved_summary(), indent=2)
+        (folder / "summary.json").write_text(summary + "\n", "utf-8")
         templates = Environment(loader=PackageLoader(__package__, "."), autoescape=True)
         page = templates.get_template("report.html.j2").render(
             report=self,
-            headlines=self._headlines,
+            headlines=self.headlines,
             blocks=self._blocks,
             files=["summary.json", *(f"{name}.csv" for name in self._tables)],
             plotly=get_plotlyjs(),

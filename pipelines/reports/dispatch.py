@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from dispatch.simulation.conditions import Conditions
+from dispatch.simulation.panels import operation_panels
 from dispatch.simulation.results import Result
 from feeders.clock import MARKET_TZ
 from pipelines.reports import charts
@@ -19,25 +20,11 @@ def add_operation(report: Report, result: Result, bound: Result | None = None) -
     """Chart the power and charge over the week with the most at stake, and save the schedule."""
     schedule, site = result.schedule, result.site
     week = schedule.loc[_busiest_week((bound or result).schedule)]
-    panels = {}
-    if week["price"].notna().any():
-        panels["Price ($/MWh)"] = week[["price"]]
-    if schedule["load_kw"].any() or schedule["sun_kw"].any() or site.appliances:
-        names = {"load_kw": "load", "pv_kw": "PV", "grid_kw": "meter", "heat_pump_kw": "heat pump"}
-        names |= {"appliance_kw": "appliances"} if site.appliances else {}
-        site_kw = week[list(names)].rename(columns=names)
-        panels["Site (kW)"] = site_kw.loc[:, site_kw.any()]
-    panels["Battery (kW)"] = week[["battery_kw"]].set_axis(["battery"], axis=1)
-    stored = {result.policy: week["energy_kwh"]}
-    if bound:
-        stored[bound.policy] = bound.schedule["energy_kwh"].loc[week.index]
-    if site.heat_store:
-        stored["heat store"] = week["heat_kwh"]
-    panels["Stored (kWh)"] = pd.DataFrame(stored)
+    stored_kwh = {one.policy: one.schedule["energy_kwh"] for one in (result, bound or result)}
     part = "" if len(week) == len(schedule) else "The week with the most money at stake. "
     report.figure(
         "Battery power and charge",
-        charts.panels(panels),
+        charts.panels(operation_panels(week, site, stored_kwh)),
         f"{part}Policy: {result.policy}, {result.information}. Positive power charges.",
     )
     each = result.appliances.add_prefix("appliance_kw ")

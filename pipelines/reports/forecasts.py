@@ -1,34 +1,36 @@
 """Report sections on backtests: forecast against actual, the leaderboard, and error by lead."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
 from feeders.clock import format_duration
+from feeders.dataset import Dataset
+from feeders.display.charts import fan as fan
 from forecasting.evaluation.metrics import leaderboard, mae_by_lead
-from pipelines.commands.options.targets import Target
+from forecasting.evaluation.plotting import end_to_end
+from forecasting.history import History
 from pipelines.reports import charts
 from pipelines.reports.builder import Report
 from pipelines.reports.inputs import add_notes
 
 SCORE_FORMATS = {"coverage": ".1%", "mape": ",.1f", "p_diebold_mariano": ".2g", "p_wilcoxon": ".2g"}
-_SHOWN = pd.Timedelta(days=7)
 
 
-def backtest_report(tables: Mapping[str, pd.DataFrame], target: Target) -> Report:
+def backtest_report(
+    tables: Mapping[str, pd.DataFrame], histories: Sequence[History], dataset: Dataset, unit: str
+) -> Report:
     """A page of its own for `gridcast backtest`."""
-    history, table = target.histories[0], next(iter(tables.values()))
-    subject = history.name if len(target.histories) == 1 else f"{len(target.histories)} sites"
+    history, table = histories[0], next(iter(tables.values()))
+    subject = history.name if len(histories) == 1 else f"{len(histories)} sites"
     report = Report(
         f"Backtest: {subject}",
         f"Origins from {table['origin'].min():%Y-%m-%d} to {table['origin'].max():%Y-%m-%d}, "
         f"on a step of {format_duration(history.step)}.",
-        target.dataset.synthetic,
+        dataset.synthetic,
     )
-    add_backtests(report, tables, history.step, target.unit)
-    add_notes(report, target.dataset.notes)
+    add_backtests(report, tables, history.step, unit)
+    add_notes(report, dataset.notes)
     return report
 
 
@@ -52,7 +54,7 @@ def add_backtests(
         f"{table['origin'].nunique():,} forecasts of the next {format_duration(horizon)}, each "
         "made only from what was known at its origin.",
     )
-    recent = _end_to_end(table, horizon)
+    recent = end_to_end(table, horizon)
     report.figure(
         "Forecast against actual",
         fan(recent, unit),
@@ -85,32 +87,6 @@ def add_backtests(
         )
 
 
-def fan(table: pd.DataFrame, unit: str) -> go.Figure:
-    """The band from q10 to q90, the median and the actual, over an index of times."""
-    times, blue = charts.axis(table.index), charts.COLOURS[0]
-    band = {"fill": "tonexty", "fillcolor": "rgba(11, 107, 203, 0.18)"}
-    edge = {"x": times, "mode": "lines", "line": {"width": 0}, "legendgroup": "band"}
-    figure = go.Figure(
-        [
-            go.Scatter(y=table["q10"], name="q10", showlegend=False, **edge),
-            go.Scatter(y=table["q90"], name="q10 to q90", **edge, **band),
-            go.Scatter(
-                x=times, y=table["actual"], name="actual", line_color=charts.INK, line_width=1
-            ),
-            go.Scatter(
-                x=times, y=table["forecast"], name="forecast", line_color=blue, line_width=2
-            ),
-        ]
-    )
-    # One spike would otherwise flatten the rest of the week.
-    values = table[["q10", "q90", "actual"]].to_numpy()
-    low, high = np.nanquantile(values, [0.02, 0.98])
-    reach = (high - low) / 2
-    if reach > 0 and (np.nanmax(values) > high + reach or np.nanmin(values) < low - reach):
-        figure.update_yaxes(range=[max(low - reach, np.nanmin(values)), high + reach])
-    return charts.styled(figure, unit, height=380)
-
-
 def _add_headlines(report: Report, name: str, scores: pd.Series, unit: str) -> None:
     if pd.notna(scores["relative_mae"]):
         detail = f"{name} model; {scores['relative_mae']:.0%} of same time yesterday's"
@@ -121,18 +97,3 @@ def _add_headlines(report: Report, name: str, scores: pd.Series, unit: str) -> N
 
 def _bracketed(unit: str) -> str:
     return f"({unit})" if unit else ""
-
-
-def _end_to_end(table: pd.DataFrame, horizon: pd.Timedelta) -> pd.DataFrame:
-    """The last week's forecasts of the first series, thinned so that no two overlap."""
-    if "series" in table:
-        table = table[table["series"] == table["series"].iloc[0]]
-    origins = table["origin"].drop_duplicates()
-    settled = origins[
-        origins + horizon <= table["time"][table["actual"].notna()].max() + horizon / 2
-    ]
-    kept = [(settled if len(settled) else origins).iloc[-1]]
-    for origin in origins[::-1]:
-        if kept[0] - _SHOWN < origin <= kept[-1] - horizon:
-            kept.append(origin)
-    return table[table["origin"].isin(kept)].set_index("time")

@@ -9,24 +9,15 @@ from plotly.colors import sample_colorscale
 
 from coordination.grid.layout import tree_layout
 from coordination.grid.model import Grid
-from coordination.grid.reading import SHIPPED
-from coordination.homes import Homes
 from feeders.arrays import Floats
+from feeders.display.charts import INK, label, styled
 from pipelines.reports.builder import Report
-from pipelines.reports.charts import INK, label, styled
-from pipelines.scenario.grids import GridSource
 
 _LOADING = [[0, "#c9d3dd"], [0.5, "#0b6bcb"], [0.8, "#e0a100"], [1, "#c92a2a"]]
 _VOLTAGE = [[0, "#7456c9"], [0.5, "#f5f6f8"], [1, "#e07b00"]]
 _SHADES = 20
 _MOST_LABELS = 40
 _CHARACTERS_ACROSS = 120
-
-
-def synthetic_inputs(grid: GridSource, homes: Homes) -> dict[str, bool]:
-    """Which inputs of a study on a grid are made up; the bundled grids are."""
-    is_bundled = not (grid.files or str(grid.name).startswith(SHIPPED))
-    return {"the grid": is_bundled, "the homes": homes.synthetic}
 
 
 def add_grid(

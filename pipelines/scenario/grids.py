@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field
 
 from coordination.grid.model import Grid
 from coordination.grid.reading import SHIPPED, read_grid
+from coordination.homes import Homes
 from dispatch.model.parameters import Positive
 from dispatch.model.tariffs import Tariff, Wholesale
 from feeders.dataset import Dataset
@@ -59,3 +60,9 @@ def wholesale_data(source: DataSource, tariff: Tariff) -> Dataset | None:
     if "price" not in (dataset := source.load()):
         raise InputError("a wholesale tariff needs spot prices; add their files to the data")
     return dataset
+
+
+def synthetic_inputs(grid: GridSource, homes: Homes) -> dict[str, bool]:
+    """Which inputs of a study on a grid are made up; the bundled grids are."""
+    is_bundled = not (grid.files or str(grid.name).startswith(SHIPPED))
+    return {"the grid": is_bundled, "the homes": homes.synthetic}

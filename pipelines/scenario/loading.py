@@ -10,9 +10,22 @@ from pydantic import BaseModel, ValidationError
 
 from feeders.errors import InputError
 from feeders.validation import describe_findings
-from pipelines import studies
 from pipelines.scenario.study import Scenario, Study
 
+KINDS = (
+    "appliances",
+    "community",
+    "energy-hub",
+    "feeder",
+    "grid-battery",
+    "heat-store",
+    "home",
+    "load-shifting",
+    "market",
+    "microgrids",
+    "peer-market",
+    "reserve",
+)
 LARGEST_FILE_BYTES = 2**20
 DEEPEST_NESTING = 32
 _COMMAND_SECTIONS = ("live", "batch")  # `gridcast serve` and `gridcast batch` check these
@@ -41,32 +54,48 @@ def find_scenario(name: str | Path) -> Path:
 
 def study_of(kind: object) -> Study[Any]:
     """The study that runs scenarios of this kind."""
-    if kind not in studies.KINDS:
-        raise InputError(f"kind must be one of {', '.join(studies.KINDS)}, not {kind!r}")
+    if kind not in KINDS:
+        raise InputError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}")
     study: Study[Any] = importlib.import_module(
-        f"{studies.__name__}.{str(kind).replace('-', '_')}.run"
+        f"pipelines.studies.{str(kind).replace('-', '_')}.run"
     ).STUDY
     return study
 
 
+def folder_of(scenario: str | Path) -> Path:
+    """Where a scenario's relative paths start: for a bundled one, where the user is."""
+    path = find_scenario(scenario)
+    return Path.cwd() if path.parent == DATA / "scenarios" else path.resolve().parent
+
+
+def settings_of(scenario: str | Path, changes: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    return changed(read_yaml(find_scenario(scenario)), changes or {})
+
+
 def model_of(name: str | Path, changes: Mapping[str, Any] | None = None) -> type[Scenario]:
     """The model that checks a scenario, which its `kind` chooses."""
-    path = find_scenario(name)
-    kind = changed(read_yaml(path), changes or {}).get("kind")
-    try:
-        return study_of(kind).scenario
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    return _model_for(settings_of(name, changes), name)
 
 
 def load_scenario(name: str | Path, changes: Mapping[str, Any] | None = None) -> Scenario:
     """Read and check a scenario. `changes` replaces settings, named as in `battery.power_kw`."""
-    path = find_scenario(name)
-    settings = changed(read_yaml(path), changes or {})
+    return scenario_from(settings_of(name), changes or {}, name, folder_of(name))
+
+
+def scenario_from(
+    settings: Mapping[str, Any], changes: Mapping[str, Any], where: str | Path, folder: Path
+) -> Scenario:
+    """Check a scenario's settings, less the sections that belong to commands."""
+    settings = changed(settings, changes)
     settings = {key: value for key, value in settings.items() if key not in _COMMAND_SECTIONS}
-    # A bundled scenario has no folder of the user's, so its paths start where the user is.
-    folder = Path.cwd() if path.parent == DATA / "scenarios" else path.resolve().parent
-    return validated(model_of(name, changes), settings, str(name), folder)
+    return validated(_model_for(settings, where), settings, where, folder)
+
+
+def _model_for(settings: Mapping[str, Any], where: str | Path) -> type[Scenario]:
+    try:
+        return study_of(settings.get("kind")).scenario
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:

@@ -6,17 +6,7 @@ from typing import Any
 
 from pydantic import create_model
 
-from pipelines.scenario.loading import DATA, Model, changed, find_scenario, read_yaml, validated
-
-
-def folder_of(scenario: str | Path) -> Path:
-    """Where a scenario's relative paths start."""
-    path = find_scenario(scenario)
-    return Path.cwd() if path.parent == DATA / "scenarios" else path.resolve().parent
-
-
-def settings_of(scenario: str | Path, changes: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    return changed(read_yaml(find_scenario(scenario)), changes or {})
+from pipelines.scenario.loading import Model, folder_of, settings_of, validated
 
 
 def load_section(

@@ -84,10 +84,16 @@ def directly(step: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
     return step(*args, **kwargs)
 
 
-def run_study(study: Study[Any], scenario: Scenario, out: Path, stage: Stage = directly) -> Path:
-    """Run a study into the folder `out`, whole or not at all, and return the report's path."""
+def report_of(study: Study[Any], scenario: Scenario, stage: Stage) -> Report:
+    """Run a study, and return its report unwritten."""
     report = study.run(scenario, stage)
     report.summary = {"kind": scenario.kind, **report.summary}
+    return report
+
+
+def run_study(study: Study[Any], scenario: Scenario, out: Path, stage: Stage = directly) -> Path:
+    """Run a study into the folder `out`, whole or not at all, and return the report's path."""
+    report = report_of(study, scenario, stage)
     with staged(out) as draft:
         report.write(draft)
     return out / "report.html"

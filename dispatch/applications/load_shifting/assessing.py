@@ -17,14 +17,15 @@ from dispatch.model.tariffs import Tariff
 from dispatch.simulation.settlement import settle
 from feeders.arrays import Floats
 from feeders.clock import MARKET_TZ
+from feeders.display.cards import Card, Charted
 from feeders.errors import InputError
 
 HABIT = "S0"
 _MONTH_DAYS = 365.25 / 12
 
 
-@dataclass(frozen=True, eq=False)
-class Shifting:
+@dataclass(frozen=True, eq=False, repr=False)
+class Shifting(Charted):
     """What the scenarios did.
 
     Attributes:
@@ -58,6 +59,15 @@ class Shifting:
                 "peak_kw": groups["peak_kw"].mean(),
             }
         )
+
+    def _card(self) -> Card:
+        return Card("Shifting", {"scenarios": self.total_kw.shape[1], "moves": len(self.moves)})
+
+    def _table(self) -> pd.DataFrame:
+        return self.by()
+
+    def _panels(self) -> dict[str, pd.DataFrame]:
+        return {"All meters (kW)": self.total_kw}
 
 
 def shift_loads(

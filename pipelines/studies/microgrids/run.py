@@ -20,9 +20,8 @@ from feeders.messages import show_count
 from forecasting.catalog import make_forecaster
 from forecasting.history import History, history_of
 from pipelines.reports.builder import Report
-from pipelines.reports.grids import synthetic_inputs
 from pipelines.reports.inputs import add_notes, add_synthetic
-from pipelines.scenario.grids import wholesale_data
+from pipelines.scenario.grids import synthetic_inputs, wholesale_data
 from pipelines.scenario.neighbourhood import choose_days, load_homes
 from pipelines.scenario.study import Stage, Study
 from pipelines.studies.microgrids.report import add_exchange, add_lines, add_microgrids

@@ -14,9 +14,8 @@ from feeders.clock import format_duration
 from feeders.errors import InputError
 from forecasting.history import history_of
 from pipelines.reports.builder import Report
-from pipelines.reports.grids import synthetic_inputs
 from pipelines.reports.inputs import add_notes, add_synthetic
-from pipelines.scenario.grids import wholesale_data
+from pipelines.scenario.grids import synthetic_inputs, wholesale_data
 from pipelines.scenario.neighbourhood import choose_days, load_homes
 from pipelines.scenario.periods import values_at
 from pipelines.scenario.study import Stage, Study

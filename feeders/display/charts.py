@@ -1,8 +1,12 @@
-"""Charts in the house style. Each takes a table whose index is the horizontal axis."""
+"""Charts in the house style. Each takes a table whose index is the horizontal axis.
+
+This module imports Plotly, so the libraries import it only inside the functions that draw.
+"""
 
 import html
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
@@ -48,6 +52,14 @@ def styled(figure: go.Figure, y_title: str = "", x_title: str = "", height: int 
     return figure
 
 
+def titled(figure: go.Figure, title: str) -> go.Figure:
+    """A figure that stands alone, as in a notebook, with its title above the legend."""
+    heading = {"text": label(title[:1].upper() + title[1:]), "x": 0.01, "y": 1, "pad_t": 12}
+    return figure.update_layout(
+        title={**heading, "yanchor": "top"}, margin_t=70, height=(figure.layout.height or 340) + 40
+    )
+
+
 def lines(table: pd.DataFrame, y_title: str, x_title: str = "", markers: bool = False) -> go.Figure:
     """One line a column."""
     figure = go.Figure([_line(table[name], markers) for name in table.columns])
@@ -70,7 +82,34 @@ def panels(tables: Mapping[str, pd.DataFrame], panel_height: int = 160) -> go.Fi
         for name in table.columns:
             figure.add_trace(_line(table[name]).update(showlegend=table.shape[1] > 1), row, 1)
         figure.update_yaxes(title=label(y_title), row=row)
+    index = next(iter(tables.values())).index
+    if index.name and not isinstance(index, pd.DatetimeIndex):
+        figure.update_xaxes(title=label(index.name), row=len(tables))
     return styled(figure, height=60 + panel_height * len(tables))
+
+
+def fan(table: pd.DataFrame, unit: str) -> go.Figure:
+    """The band from q10 to q90, the median and the actual, over an index of times."""
+    times, blue = axis(table.index), COLOURS[0]
+    band = {"fill": "tonexty", "fillcolor": "rgba(11, 107, 203, 0.18)"}
+    edge = {"x": times, "mode": "lines", "line": {"width": 0}, "legendgroup": "band"}
+    figure = go.Figure(
+        [
+            go.Scatter(y=table["q10"], name="q10", showlegend=False, **edge),
+            go.Scatter(y=table["q90"], name="q10 to q90", **edge, **band),
+            go.Scatter(x=times, y=table["actual"], name="actual", line_color=INK, line_width=1),
+            go.Scatter(
+                x=times, y=table["forecast"], name="forecast", line_color=blue, line_width=2
+            ),
+        ]
+    )
+    # One spike would otherwise flatten the rest of the week.
+    values = table[["q10", "q90", "actual"]].to_numpy()
+    low, high = np.nanquantile(values, [0.02, 0.98])
+    reach = (high - low) / 2
+    if reach > 0 and (np.nanmax(values) > high + reach or np.nanmin(values) < low - reach):
+        figure.update_yaxes(range=[max(low - reach, np.nanmin(values)), high + reach])
+    return styled(figure, unit, height=380)
 
 
 def _line(series: pd.Series, markers: bool = False) -> go.Scatter:

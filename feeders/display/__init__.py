@@ -1,0 +1,1 @@
+"""How objects show themselves: short reprs, and the charts that reports use too."""

@@ -1,0 +1,27 @@
+"""The libraries' main steps as Prefect tasks, for a user's own flows.
+
+Nothing is cached or persisted: Prefect would not notice a changed file, and it stores pickles.
+"""
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from dispatch.simulation.replaying import replay
+from feeders.clock import Duration
+from feeders.reading import read
+from forecasting.catalog import make_forecaster
+from forecasting.evaluation.backtesting import backtest
+from forecasting.forecast import Forecast
+from forecasting.history import HistoryLike
+from pipelines.running import run
+
+read_task = task(read, cache_policy=NO_CACHE, persist_result=False)
+backtest_task = task(backtest, cache_policy=NO_CACHE, persist_result=False)
+replay_task = task(replay, cache_policy=NO_CACHE, persist_result=False)
+run_task = task(run, cache_policy=NO_CACHE, persist_result=False)
+
+
+@task(name="forecast", cache_policy=NO_CACHE, persist_result=False)
+def forecast_task(history: HistoryLike, horizon: Duration, model: str = "default") -> Forecast:
+    """Fit the model called `model`, and forecast from the end of the history."""
+    return make_forecaster(model).fit(history, horizon).predict(history)
