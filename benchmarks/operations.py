@@ -22,7 +22,7 @@ from feeders.storage.store import Store
 from pipelines.live.service import open_service
 from pipelines.live.settings import STEP
 from pipelines.prefect_server import embedded_server
-from pipelines.scenario.sections import settings_of
+from pipelines.scenario.loading import settings_of
 from pipelines.terminal import show_table
 
 CYCLES = 24

@@ -15,13 +15,15 @@ from forecasting.forecast import Forecast
 from forecasting.history import HistoryLike
 from pipelines.running import run
 
-read_task = task(read, cache_policy=NO_CACHE, persist_result=False)
-backtest_task = task(backtest, cache_policy=NO_CACHE, persist_result=False)
-replay_task = task(replay, cache_policy=NO_CACHE, persist_result=False)
-run_task = task(run, cache_policy=NO_CACHE, persist_result=False)
+_uncached = task(cache_policy=NO_CACHE, persist_result=False)
+
+read_task = _uncached(read)
+backtest_task = _uncached(backtest)
+replay_task = _uncached(replay)
+run_task = _uncached(run)
 
 
-@task(name="forecast", cache_policy=NO_CACHE, persist_result=False)
+@_uncached
 def forecast_task(history: HistoryLike, horizon: Duration, model: str = "default") -> Forecast:
     """Fit the model called `model`, and forecast from the end of the history."""
     return make_forecaster(model).fit(history, horizon).predict(history)

@@ -22,7 +22,7 @@ from pipelines.output import staged
 from pipelines.reports import charts
 from pipelines.reports.builder import Report
 from pipelines.reports.dispatch import add_earnings, add_operation
-from pipelines.reports.forecasts import SCORE_FORMATS, fan
+from pipelines.reports.forecasts import SCORE_FORMATS
 from pipelines.reports.formats import dollars
 
 _DAY = pd.Timedelta(days=1)
@@ -138,7 +138,7 @@ def _add_forecasts(
         report.section(f"Forecasts of {name}", f"By the {deployed.model} model.")
         drawn = table[table["time"] - table["origin"] == _LEAD_DRAWN - STEP].set_index("time")
         if len(drawn):
-            report.figure("An hour ahead, against actual", fan(drawn, unit))
+            report.figure("An hour ahead, against actual", charts.fan(drawn, unit))
         by_lead = mae_by_lead(table, STEP).to_frame(name)
         by_lead.index /= pd.Timedelta(hours=1)
         report.figure("Error by lead", charts.lines(by_lead, f"MAE ({unit})", "Hours ahead"))

@@ -18,8 +18,8 @@ from pipelines.live.jobs import Job, Outcome
 from pipelines.live.settings import Live
 from pipelines.live.sites import site_jobs
 from pipelines.output import check_folder
-from pipelines.scenario.loading import load_scenario, study_of
-from pipelines.scenario.sections import folder_of, load_section
+from pipelines.scenario.loading import folder_of, load_scenario, study_of
+from pipelines.scenario.sections import load_section
 from pipelines.scenario.study import Scenario
 from pipelines.studies.community.settings import CommunityScenario
 from pipelines.terminal import notice

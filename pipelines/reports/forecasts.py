@@ -6,7 +6,6 @@ import pandas as pd
 
 from feeders.clock import format_duration
 from feeders.dataset import Dataset
-from feeders.display.charts import fan as fan
 from forecasting.evaluation.metrics import leaderboard, mae_by_lead
 from forecasting.evaluation.plotting import end_to_end
 from forecasting.history import History
@@ -57,7 +56,7 @@ def add_backtests(
     recent = end_to_end(table, horizon)
     report.figure(
         "Forecast against actual",
-        fan(recent, unit),
+        charts.fan(recent, unit),
         f"The last forecasts of the {name} model, laid end to end. Eight actual values in ten "
         "should fall in the band. Double-click to see any spike beyond the axis.",
     )
