@@ -9,20 +9,17 @@ with AemoStandIn() as aemo:
 
 import io
 import re
-import threading
-import time
 import zipfile
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pandas as pd
 
 from feeders.clock import MARKET_TZ, parse_time
 from feeders.services.aemo.client import AemoClient
+from tests.stand_in import StandIn
 
 STEP = pd.Timedelta("5min")
 MONTHLY = "/aemo/data/nem/priceanddemand/"
 CURRENT = "/Reports/CURRENT/"
-BLOCK_PAGE = b"<html><body><h1>Your request was blocked.</h1></body></html>"
 
 
 def aemo_time(stamp):
@@ -64,26 +61,12 @@ def listing(folder, names):
     return f'<html><body><pre><A HREF="/">[To Parent Directory]</A><br>{links}</pre></body></html>'
 
 
-class AemoStandIn:
+class AemoStandIn(StandIn):
     """Serves `files` (by path, exactly as requested) and, after `follow`, a moving market."""
 
     def __init__(self):
-        self.files = {}
-        self.requests = []
-        self.agents = set()
-        self._faults = []
+        super().__init__()
         self._market = None
-        self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
-        self._server.stand_in = self
-        self.url = f"http://127.0.0.1:{self._server.server_port}"
-
-    def __enter__(self):
-        threading.Thread(target=self._server.serve_forever, args=(0.01,), daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self._server.shutdown()
-        self._server.server_close()
 
     def client(self, cache, **settings):
         return AemoClient(self.url, self.url, cache, **{"backoff_s": 0.001} | settings)
@@ -96,15 +79,6 @@ class AemoStandIn:
         """Serve {name: content} in a folder, with its listing."""
         self.files |= {folder + name: content for name, content in files.items()}
         self.files[folder] = listing(folder, files)
-
-    def fail(self, pattern, *faults):
-        """Answer the next requests that contain `pattern` with a status, or with a fault:
-        "html" (a page with status 200), "cut" (fewer bytes than declared), "short" (the same,
-        with no length declared) or "stall"."""
-        self._faults += [(pattern, fault) for fault in faults]
-
-    def recover(self):
-        self._faults.clear()
 
     def follow(self, dataset, region="NSW1", now=None, kept="1h", forecasts=True):
         """Publish a dataset's price and demand as AEMO would have by `now`.
@@ -178,37 +152,9 @@ class AemoStandIn:
         rows = self._run(start, "30min", 47, "DATETIME")
         return {"PREDISPATCH,REGION_PRICES,2": [{"PREDISPATCHSEQNO": 1} | row for row in rows]}
 
-    def next_fault(self, path):
-        for place, (pattern, _) in enumerate(self._faults):
-            if pattern in path:
-                return self._faults.pop(place)[1]
-        return None
-
 
 _LIVE = {
     "DispatchIS_Reports": ("PUBLIC_DISPATCHIS", "5min", AemoStandIn._dispatch),
     "P5_Reports": ("PUBLIC_P5MIN", "5min", AemoStandIn._p5min),
     "PredispatchIS_Reports": ("PUBLIC_PREDISPATCHIS", "30min", AemoStandIn._predispatch),
 }
-
-
-class _Handler(BaseHTTPRequestHandler):
-    def do_GET(self):
-        aemo = self.server.stand_in
-        aemo.requests.append(self.path)
-        aemo.agents.add(self.headers["User-Agent"])
-        fault, content = aemo.next_fault(self.path), aemo.content(self.path)
-        if fault == "stall":
-            time.sleep(0.5)
-            return
-        status = fault if isinstance(fault, int) else 404 if content is None else 200
-        body = BLOCK_PAGE if status != 200 or fault == "html" else content
-        body = body.encode() if isinstance(body, str) else body
-        self.send_response(status)
-        if fault != "short":
-            self.send_header("Content-Length", str(len(body)))
-        self.end_headers()
-        self.wfile.write(body[: -min(25, len(body) // 2)] if fault in ("cut", "short") else body)
-
-    def log_message(self, *_):
-        pass

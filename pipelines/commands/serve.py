@@ -111,7 +111,7 @@ def _serve(
 
 
 def _announce(service: "Service", address: str, needed: dict[str, str]) -> None:
-    from pipelines.live.web import host_of
+    from feeders.services.web import host_of
     from pipelines.prefect_server import without_password
 
     live = service.live

@@ -5,13 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from feeders.errors import InputError
+from feeders.services.web import WebClient, token_in
 from pipelines.live.settings import Live
-from pipelines.live.web import request
 from pipelines.output import staged
 from pipelines.reports.builder import plain
 
 VERSION = 1
-_ATTEMPTS = 2
 
 
 def publish(live: Live, document: Mapping[str, Any], name: str = "plan") -> list[str]:
@@ -23,16 +22,11 @@ def publish(live: Live, document: Mapping[str, Any], name: str = "plan") -> list
             draft.write_bytes(body)
     except (OSError, InputError) as error:
         problems.append(f"{name}.json was not written: {error}")
-    if live.webhook and (error_text := _post(live.webhook.get_secret_value(), live, body)):
-        problems.append(f"the webhook did not take the {name}: {error_text}")
-    return problems
-
-
-def _post(address: str, live: Live, body: bytes) -> str | None:
-    for _ in range(_ATTEMPTS):
+    if live.webhook:
+        token, timeout_s = token_in("GRIDCAST_WEBHOOK_TOKEN"), live.timeout.total_seconds()
         try:
-            request(address, "GRIDCAST_WEBHOOK_TOKEN", live.timeout, body)
-            return None
+            with WebClient(token, attempts=2, backoff_s=0, timeout_s=timeout_s) as client:
+                client.post(live.webhook.get_secret_value(), body)
         except InputError as error:
-            failure = str(error)
-    return failure
+            problems.append(f"the webhook did not take the {name}: {error}")
+    return problems

@@ -4,11 +4,11 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Annotated
 
-import httpx
 import pandas as pd
 from pydantic import BeforeValidator, Field, SecretStr, ValidationInfo, field_validator
 
 from feeders.options import parse_region
+from feeders.services.web import is_web_address
 from pipelines.scenario.study import FilePath, Section, Span
 
 STEP = pd.Timedelta(minutes=5)
@@ -20,11 +20,7 @@ def is_address(text: str) -> bool:
 
 
 def _checked_address(text: str) -> str:
-    try:
-        address = httpx.URL(text)
-    except httpx.InvalidURL:
-        address = httpx.URL()
-    if address.scheme not in ("http", "https") or not address.host:
+    if not is_web_address(text):
         raise ValueError("write the address as http://host/path or https://host/path")
     return text
 

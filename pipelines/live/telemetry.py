@@ -8,11 +8,12 @@ import pandas as pd
 
 from feeders.clock import format_duration, parse_time
 from feeders.errors import InputError
+from feeders.services.web import WebClient, host_of, token_in
 from pipelines.live.settings import STEP, Live, is_address
-from pipelines.live.web import LARGEST_ANSWER_BYTES, host_of, request
 
 # A battery that has just been calibrated can report a little more than it is rated for.
 _TOLERANCE = 0.02
+_LARGEST_READING_BYTES = 2**16
 
 
 def read_soc(live: Live, now: pd.Timestamp, capacity_kwh: float) -> float | None:
@@ -24,8 +25,9 @@ def read_soc(live: Live, now: pd.Timestamp, capacity_kwh: float) -> float | None
         return None
     place = live.soc.get_secret_value()
     if is_address(place):
-        where, content = host_of(place), request(place, "GRIDCAST_SOC_TOKEN", live.timeout)
-        written = now
+        token, timeout_s = token_in("GRIDCAST_SOC_TOKEN"), live.timeout.total_seconds()
+        with WebClient(token, attempts=1, timeout_s=timeout_s) as client:
+            where, content, written = host_of(place), client.get(place), now
     else:
         where, (content, written) = place, _read_file(Path(place))
     try:
@@ -42,13 +44,13 @@ def _read_file(path: Path) -> tuple[bytes, pd.Timestamp]:
             raise InputError(f"{path}: not a file")
         with path.open("rb") as file:
             written = pd.Timestamp(path.stat().st_mtime_ns, tz="UTC")
-            return file.read(LARGEST_ANSWER_BYTES + 1), written
+            return file.read(_LARGEST_READING_BYTES + 1), written
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
 
 
 def _parsed(content: bytes) -> dict[str, Any]:
-    if len(content) > LARGEST_ANSWER_BYTES:
+    if len(content) > _LARGEST_READING_BYTES:
         raise InputError("a reading may be 64 KiB at most")
     try:
         text = content.decode(json.detect_encoding(content)).strip()

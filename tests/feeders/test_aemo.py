@@ -2,11 +2,12 @@ import pandas as pd
 import pytest
 
 from feeders import InputError, Store, read, synthetic_sample
-from feeders.services.aemo import client as client_module
-from feeders.services.aemo.client import AemoClient, DownloadError
+from feeders.services import web
+from feeders.services.aemo.client import AemoClient
 from feeders.services.aemo.download import monthly_prices, nemweb_files
 from feeders.services.aemo.live import fetch_new
 from feeders.services.aemo.nemweb import REPORTS, listed, listed_for_month
+from feeders.services.web import DownloadError
 from tests.aemo_stand_in import CURRENT, MONTHLY, AemoStandIn, zipped
 from tests.feeders.samples import at, prices
 
@@ -34,7 +35,7 @@ def client(aemo, tmp_path):
 def waits(monkeypatch):
     """The client's waits, which are recorded and not sat through."""
     seconds = []
-    monkeypatch.setattr(client_module, "sleep", seconds.append)
+    monkeypatch.setattr(web, "sleep", seconds.append)
     return seconds
 
 

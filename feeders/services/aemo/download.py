@@ -12,7 +12,7 @@ from feeders.clock import MARKET_TZ, Time, parse_time
 from feeders.errors import InputError
 from feeders.messages import show_names
 from feeders.options import parse_region
-from feeders.services.aemo.client import AemoClient, DownloadError, wrong_content
+from feeders.services.aemo.client import AemoClient, wrong_content
 from feeders.services.aemo.nemweb import (
     Link,
     NemwebReport,
@@ -22,6 +22,7 @@ from feeders.services.aemo.nemweb import (
     report_named,
     stamp_of,
 )
+from feeders.services.web import DownloadError
 
 Progress = Callable[[list[Any]], Iterable[Any]]
 Tell = Callable[[str], None]

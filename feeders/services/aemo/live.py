@@ -10,8 +10,9 @@ from feeders.files.sources import open_bytes
 from feeders.formats.detect import read_source
 from feeders.options import ReadOptions, parse_region
 from feeders.series.track import Found
-from feeders.services.aemo.client import AemoClient, DownloadError
+from feeders.services.aemo.client import AemoClient
 from feeders.services.aemo.nemweb import Link, fetch, listed, report_named
+from feeders.services.web import DownloadError
 from feeders.storage.store import Store
 
 LIVE_REPORTS = ("dispatch", "p5min", "predispatch")

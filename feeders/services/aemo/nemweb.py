@@ -9,7 +9,8 @@ import pandas as pd
 
 from feeders.clock import MARKET_TZ
 from feeders.errors import InputError
-from feeders.services.aemo.client import AemoClient, DownloadError, check_zip, wrong_content
+from feeders.services.aemo.client import AemoClient, check_zip, wrong_content
+from feeders.services.web import DownloadError
 
 _LINK = re.compile(r"""<a\s[^>]{0,200}?href\s*=\s*["']([^"']+)""", re.IGNORECASE)
 _STAMP = re.compile(r"[_#](\d{8})(\d{4})?")

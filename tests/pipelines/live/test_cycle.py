@@ -48,7 +48,7 @@ def test_a_fresh_start_is_safe_until_the_refit_has_filled_the_store(site, sample
 
 
 def test_late_prices_are_bridged_and_stale_ones_bring_the_safe_rule(fitted, monkeypatch):
-    monkeypatch.setattr("feeders.services.aemo.client.sleep", lambda _: None)
+    monkeypatch.setattr("feeders.services.web.sleep", lambda _: None)
     fitted.cycle()
     fitted.aemo.fail("Reports", *[503] * 100)
     late = fitted.cycle(5)
