@@ -17,7 +17,13 @@ from dispatch.model.tariffs import Window, instants
 TINY = 1e-6
 """Hours or kWh that are only rounding."""
 
-Spans = tuple[tuple[float, float], ...]
+
+class Opening(NamedTuple):
+    opens_h: float
+    closes_h: float
+
+
+Spans = tuple[Opening, ...]
 
 
 class ApplianceJob(NamedTuple):
@@ -58,7 +64,7 @@ def daily_jobs(
         if spans and not fits(job):
             spans = next(_daily_spans(windows, dates[number : number + 2], start, in_full=True))
             job = job._replace(spans=_whole_steps(_joined(spans), step_hours))
-        if not spans or spans[0][0] >= hours or max(closes for _, closes in spans) <= 0:
+        if not spans or spans[0].opens_h >= hours or max(closes for _, closes in spans) <= 0:
             continue
         inside = (at for at in usual_h[number : number + 2] if any(a <= at < b for a, b in spans))
         yield job._replace(usual_h=float(next(inside, -math.inf)))
@@ -72,12 +78,12 @@ def _daily_spans(
         (one.openings(dates, start.tz, in_full) - start.timestamp()) / 3600 for one in windows
     ]
     days = [
-        sorted(span for span in spans if not math.isnan(span[0]))
+        sorted(Opening(opens, closes) for opens, closes in spans if not math.isnan(opens))
         for spans in np.stack(openings, axis=1).tolist()
     ]
     for today, following in pairwise(days):
-        latest = following[0][0] if following else math.inf
-        yield tuple((opens, min(closes, latest)) for opens, closes in today)
+        latest = following[0].opens_h if following else math.inf
+        yield tuple(Opening(opens, min(closes, latest)) for opens, closes in today)
 
 
 @lru_cache(maxsize=4096)
@@ -100,12 +106,12 @@ def folded_job(
 
 def _joined(spans: Iterable[Sequence[float]]) -> Spans:
     """In order, without the empty ones, and as one where they touch."""
-    joined: list[tuple[float, float]] = []
+    joined: list[Opening] = []
     for opens, closes in sorted((opens, closes) for opens, closes in spans if closes > opens):
-        if joined and opens <= joined[-1][1] + TINY:
-            joined[-1] = joined[-1][0], max(joined[-1][1], closes)
+        if joined and opens <= joined[-1].closes_h + TINY:
+            joined[-1] = Opening(joined[-1].opens_h, max(joined[-1].closes_h, closes))
         else:
-            joined.append((opens, closes))
+            joined.append(Opening(opens, closes))
     return tuple(joined)
 
 

@@ -9,7 +9,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -39,6 +39,7 @@ class _Appliance(Parameters):
     power_kw: Positive
     windows: tuple[Window, ...] = Field((Window(),), min_length=1, max_length=48)
     usual_start: Clock | None = None
+    _ROOM: ClassVar[str] = "its windows hold"
 
     @model_validator(mode="after")
     def _habit_is_allowed(self) -> Self:
@@ -64,18 +65,18 @@ class _Appliance(Parameters):
     def checked(self, job: ApplianceJob, step_hours: float) -> ApplianceJob:
         """The job, or an `InputError` if its windows are too short."""
         if not self._fits(job):
-            room_h, what = self._room(job)
             raise InputError(
                 f"{self.name} needs {self.run_hours:.4g} h at {self.power_kw:g} kW, but on "
-                f"{job.day} {what} {room_h:.4g} h in whole steps of {step_hours * 60:g}min"
+                f"{job.day} {self._ROOM} {self._room_hours(job):.4g} h in whole steps of "
+                f"{step_hours * 60:g}min"
             )
         return job
 
     def _fits(self, job: ApplianceJob) -> bool:
-        return self._room(job)[0] >= self.run_hours - TINY
+        return self._room_hours(job) >= self.run_hours - TINY
 
-    def _room(self, job: ApplianceJob) -> tuple[float, str]:
-        return job.open_hours(), "its windows hold"
+    def _room_hours(self, job: ApplianceJob) -> float:
+        return job.open_hours()
 
     def draw_kw(
         self,
@@ -173,14 +174,14 @@ class SingleRun(_Appliance):
 
     kind: Literal["single-run"] = "single-run"
     hours: DailyHours
+    _ROOM: ClassVar[str] = "its longest window holds"
 
     @property
     def energy_kwh(self) -> float:
         return self.power_kw * self.hours
 
-    def _room(self, job: ApplianceJob) -> tuple[float, str]:
-        longest_h = max((closes - opens for opens, closes in job.spans), default=0.0)
-        return longest_h, "its longest window holds"
+    def _room_hours(self, job: ApplianceJob) -> float:
+        return max((closes - opens for opens, closes in job.spans), default=0.0)
 
     def _can_start(self, job: ApplianceJob, earliest_h: float, latest_h: float = math.inf) -> bool:
         return any(

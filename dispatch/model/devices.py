@@ -103,7 +103,7 @@ class EnergyStore(Parameters):
         Args:
             energy_kwh: the energy at the start; `initial_kwh` if absent.
             available: the share of the power limits that each step may use.
-            tempted: steps where wasting energy pays; see `Problem.exclusive`.
+            tempted: steps that get a binary at once, as losses may pay; see `Problem.exclusive`.
         """
         self.require_linear()
         store, count = self.physics, len(hours)
@@ -124,11 +124,11 @@ class EnergyStore(Parameters):
         if store.charge_efficiency * store.discharge_efficiency < 1:
             problem.exclusive(charge, discharge, tempted)
             # Either flow must fit on its own. That is implied, but it shortens the search a lot.
-            risky = np.broadcast_to(np.asarray(tempted, bool), count)
-            given = (discharge * (hours / store.discharge_efficiency))[risky]
-            taken = (charge * (hours * store.charge_efficiency))[risky]
-            problem.at_most(energy[risky] + given, max(store.capacity_kwh, start_kwh))
-            problem.at_least(energy[risky] - taken, min(store.reserve_kwh, start_kwh))
+            binary = np.broadcast_to(np.asarray(tempted, bool), count)
+            given = (discharge * (hours / store.discharge_efficiency))[binary]
+            taken = (charge * (hours * store.charge_efficiency))[binary]
+            problem.at_most(energy[binary] + given, max(store.capacity_kwh, start_kwh))
+            problem.at_least(energy[binary] - taken, min(store.reserve_kwh, start_kwh))
         problem.minimise(discharge * (hours * store.wear_cost_per_kwh))
         return StoreVariables(charge, discharge, energy)
 

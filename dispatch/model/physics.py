@@ -4,13 +4,22 @@ Power is measured at the terminals, and positive power charges. A `StorePhysics`
 in each field, one entry a store, to move a whole fleet at once.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numba import njit
 from numba.extending import register_jitable
 
 Quantity = Any
 """A number, or an array of them."""
+Function = TypeVar("Function", bound=Callable[..., object])
+
+
+def kernel(function: Function) -> Function:
+    """Compile without reference counts, which would take most of a small function's time."""
+    compiled: Function = njit(function, cache=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
+    return compiled
 
 
 class StorePhysics(NamedTuple):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -52,8 +52,11 @@ class SiteState(NamedTuple):
 
     def in_floats(self) -> SiteState:
         """Kernels are compiled for one type of number."""
-        battery, heat, peak, half_hour = map(float, self[:4])
-        return SiteState(battery, heat, peak, half_hour, tuple(map(float, self.appliance_kwh)))
+        return self._make(map(_in_floats, self))
+
+
+def _in_floats(value: Any) -> Any:
+    return tuple(map(float, value)) if np.ndim(value) else float(value)
 
 
 class Site(Parameters):

@@ -59,7 +59,7 @@ class Window(Parameters):
 
     def cover(self, local: pd.DatetimeIndex, step: pd.Timedelta) -> Floats:
         """The share of each interval that lies in the window; `local` is on the wall clock."""
-        (opens, span), length = self._opens_and_span, step / pd.Timedelta(minutes=1)
+        opens, span, length = _minutes(self.start), self._span_minutes, step.total_seconds() / 60
         since = np.asarray(local.hour * 60 + local.minute + local.second / 60 - opens)
 
         def open_minutes(until: Floats) -> Floats:
@@ -71,8 +71,7 @@ class Window(Parameters):
 
     def holds(self, clock: str) -> bool:
         """Whether a time of day lies within the hours."""
-        opens, span = self._opens_and_span
-        return (_minutes(clock) - opens) % _DAY_MINUTES < span
+        return (_minutes(clock) - _minutes(self.start)) % _DAY_MINUTES < self._span_minutes
 
     def openings(
         self, dates: pd.DatetimeIndex, zone: str | tzinfo | None, in_full: bool = False
@@ -85,13 +84,12 @@ class Window(Parameters):
         opens = instants(dates, self.start, zone)
         closes = instants(dates + pd.Timedelta(days=int(overnight)), self.end, zone)
         if in_full:
-            closes = np.maximum(closes, opens + 60 * self._opens_and_span[1])
+            closes = np.maximum(closes, opens + 60 * self._span_minutes)
         return np.where(self._applies(dates)[:, None], np.column_stack([opens, closes]), np.nan)
 
     @property
-    def _opens_and_span(self) -> tuple[int, int]:
-        opens = _minutes(self.start)
-        return opens, (_minutes(self.end) - opens) % _DAY_MINUTES or _DAY_MINUTES
+    def _span_minutes(self) -> int:
+        return (_minutes(self.end) - _minutes(self.start)) % _DAY_MINUTES or _DAY_MINUTES
 
     def _applies(self, local: pd.DatetimeIndex) -> Flags:
         return np.isin(local.day_of_week, _WEEKDAYS[self.days]) & np.isin(local.month, self.months)

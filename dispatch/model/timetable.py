@@ -11,7 +11,6 @@ import pandas as pd
 
 from dispatch.model.appliance_jobs import TINY, ApplianceJob
 from dispatch.model.appliances import Appliance
-from dispatch.planners.outlook import Outlook
 from dispatch.solver.problem import Expression, Problem
 from feeders.arrays import Floats
 from feeders.errors import InputError
@@ -28,14 +27,16 @@ class Timetable:
     ) -> None:
         self.appliances, self.step_hours = appliances, step_hours
         self.jobs = [one.jobs(start, hours, step_hours) for one in appliances]
-        self._opens_h = [[job.spans[0][0] for job in jobs] for jobs in self.jobs]
+        self._opens_h = [[job.spans[0].opens_h for job in jobs] for jobs in self.jobs]
 
     @classmethod
-    def over(cls, appliances: Sequence[Appliance], outlook: Outlook) -> Timetable:
-        """The jobs of an outlook, in whole steps of its shortest."""
-        if outlook.start is None:
+    def over(
+        cls, appliances: Sequence[Appliance], start: pd.Timestamp | None, hours: Floats
+    ) -> Timetable:
+        """The jobs of an outlook's steps, in whole steps of its shortest."""
+        if start is None:
             raise InputError("appliances follow the wall clock, so the outlook needs its start")
-        return cls(appliances, outlook.start, outlook.hours.sum(), float(outlook.hours.min()))
+        return cls(appliances, start, hours.sum(), float(hours.min()))
 
     def drawn(self, position: int, drawn_kwh: Each) -> Each:
         """The energy that each job in hand has drawn; where that is not given, by habit."""
@@ -43,11 +44,13 @@ class Timetable:
         for appliance, job, energy_kwh in zip(
             self.appliances, self.in_hand(position), self._each(drawn_kwh), strict=True
         ):
-            if job is None or job.spans[0][0] > at_h - TINY:
+            if job is None or job.spans[0].opens_h > at_h - TINY:
                 energy_kwh = 0.0
             elif math.isnan(energy_kwh):
                 energy_kwh = 0.0
-                for then_h in np.arange(job.spans[0][0], at_h - TINY, self.step_hours).tolist():
+                for then_h in np.arange(
+                    job.spans[0].opens_h, at_h - TINY, self.step_hours
+                ).tolist():
                     power_kw = appliance.draw_kw(job, then_h, self.step_hours, energy_kwh)
                     energy_kwh += power_kw * self.step_hours
             known.append(float(energy_kwh))
@@ -69,7 +72,7 @@ class Timetable:
         at_h = position * self.step_hours + TINY
         latest = (bisect_right(opens_h, at_h) - 1 for opens_h in self._opens_h)
         return [
-            jobs[number] if number >= 0 and at_h < jobs[number].spans[-1][1] else None
+            jobs[number] if number >= 0 and at_h < jobs[number].spans[-1].closes_h else None
             for jobs, number in zip(self.jobs, latest, strict=True)
         ]
 
@@ -80,7 +83,7 @@ class Timetable:
         return sum(
             one.energy_kwh - drawn
             for one, job, drawn in zip(*each, strict=True)
-            if job and job.spans[0][0] < opened_h
+            if job and job.spans[0].opens_h < opened_h
         )
 
     def habit_kw(self, hours: Floats, drawn_kwh: Each) -> Floats:
@@ -96,7 +99,7 @@ class Timetable:
 
     def add_to(self, problem: Problem, hours: Floats, drawn_kwh: Each) -> list[Expression]:
         """The power of each in steps of these lengths."""
-        due = ([job for job in jobs if job.spans[-1][1] > TINY] for jobs in self.jobs)
+        due = ([job for job in jobs if job.spans[-1].closes_h > TINY] for jobs in self.jobs)
         each = self.appliances, due, self.drawn(0, drawn_kwh)
         return [one.add_to(problem, hours, jobs, kwh) for one, jobs, kwh in zip(*each, strict=True)]
 

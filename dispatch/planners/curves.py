@@ -1,14 +1,15 @@
 """Exact dynamic programming on piecewise-linear value functions of one store.
 
 A curve is the cost to go against the energy above the reserve. It is kept as rows of
-(width in kWh, slope in $/kWh), from empty to full; minus the slope is the worth of a stored kWh.
+(width in kWh, slope in $/kWh), from empty to full; minus the slope is the marginal value.
 One step back is `new(e) = min over gains g of cost(g) + old(e + g)`. Where both are convex that
 merges their slopes; elsewhere it is a lower envelope of lines.
 """
 
 import numpy as np
 
-from dispatch.planners.stage_cost import COST, GAIN, SLOPE, kernel
+from dispatch.model.physics import kernel
+from dispatch.planners.stage_cost import COST, GAIN, SLOPE
 from feeders.arrays import Floats
 
 WIDTH, RISE = range(2)
@@ -136,7 +137,7 @@ def _trace_lowest(
 def best_gain(curve: Floats, corners: Floats, count: int, energy_kwh: float) -> float:
     """The gain that minimises the step's cost plus the cost to go; on a tie, the smallest.
 
-    `energy_kwh` is measured from the reserve. Below it, the first segment's worth holds.
+    `energy_kwh` is measured from the reserve. Below it, the first segment's slope holds.
     """
     gain = max(corners[0, GAIN], min(-energy_kwh, 0.0))
     best, total, least, corner, edge = gain, 0.0, 0.0, 0, -energy_kwh
@@ -159,14 +160,14 @@ def best_gain(curve: Floats, corners: Floats, count: int, energy_kwh: float) -> 
 
 
 @kernel
-def fill_marginal_values(curve: Floats, edges: Floats, worth: Floats) -> None:
-    """Write the mean worth of a stored kWh between each pair of `edges`, which start at zero."""
+def fill_marginal_values(curve: Floats, edges: Floats, values: Floats) -> None:
+    """Write the mean value of a stored kWh between each pair of `edges`, which start at zero."""
     segment, start, height, before = 0, 0.0, 0.0, 0.0
-    for cell in range(len(worth)):
+    for cell in range(len(values)):
         while segment < len(curve) - 1 and start + curve[segment, WIDTH] < edges[cell + 1]:
             start += curve[segment, WIDTH]
             height += curve[segment, WIDTH] * curve[segment, RISE]
             segment += 1
         reached = height + (edges[cell + 1] - start) * curve[segment, RISE]
-        worth[cell] = (before - reached) / (edges[cell + 1] - edges[cell])
+        values[cell] = (before - reached) / (edges[cell + 1] - edges[cell])
         before = reached

@@ -30,6 +30,7 @@ from feeders.arrays import Floats, Ints
 _BLOCK = 2016
 # A curve with more segments than this is smoothed. Real prices give a few hundred at most.
 _MOST_SEGMENTS = 4000
+_BATTERY, _ENERGY, _PV, _GRID, _HEAT_PUMP = range(5)  # the first fields of `Flows`
 
 
 def final_curve(store: StorePhysics, ending: Ending) -> Floats:
@@ -119,9 +120,10 @@ def _follow(
         energy_kwh += gain_kwh
         battery_kw = power_to_gain(store, gain_kwh, hours)
         grid_kw = best_grid_kw(meter, battery_kw)
-        schedule[step, 0], schedule[step, 1], schedule[step, 3] = battery_kw, energy_kwh, grid_kw
-        schedule[step, 2] = table[step, PV_OUTPUT] - (grid_kw - (meter.sunny_kw + battery_kw))
-        schedule[step, 4] = min(table[step, HEAT] / site.cop, site.heat_pump_kw)
+        flows = schedule[step]
+        flows[_BATTERY], flows[_ENERGY], flows[_GRID] = battery_kw, energy_kwh, grid_kw
+        flows[_PV] = table[step, PV_OUTPUT] - (grid_kw - (meter.sunny_kw + battery_kw))
+        flows[_HEAT_PUMP] = min(table[step, HEAT] / site.cop, site.heat_pump_kw)
         cost += grid_kw * hours * (meter.buy if grid_kw > 0 else meter.sell)
         cost += wear_cost(store, battery_kw, hours)
     return cost
@@ -143,24 +145,24 @@ def plan_by_value(site: SitePhysics, outlook: Outlook, energy_kwh: float, ending
     for start in starts:
         block = slice(start, start + _BLOCK)
         cost += _follow(site, table[block], finals.pop(), energy_kwh, schedule[block])
-        energy_kwh = float(schedule[block][-1, 1])
+        energy_kwh = float(schedule[block][-1, _ENERGY])
     return Plan.of_flows(outlook.hours, schedule, cost, ending.battery_kwh)
 
 
 def marginal_values_by_step(
     site: SitePhysics, table: Floats, final: Floats, edges: Floats
 ) -> Floats:
-    """The worth of a kWh held at the end of each step, between each pair of `edges`."""
-    worth = np.empty((len(table), len(edges) - 1))
+    """The marginal value of a kWh held at the end of each step, between each pair of `edges`."""
+    values = np.empty((len(table), len(edges) - 1))
     for start in range(0, len(table), _BLOCK)[::-1]:
         block = slice(start, start + _BLOCK)
         rows, bounds = sweep_back(site, table[block], final)
-        _sample(rows, bounds, edges, worth[block])
+        _sample(rows, bounds, edges, values[block])
         final = rows[bounds[1] : bounds[0]]
-    return worth
+    return values
 
 
 @njit(cache=True)
-def _sample(rows: Floats, bounds: Ints, edges: Floats, worth: Floats) -> None:
-    for step in range(len(worth)):
-        fill_marginal_values(rows[bounds[step + 2] : bounds[step + 1]], edges, worth[step])
+def _sample(rows: Floats, bounds: Ints, edges: Floats, values: Floats) -> None:
+    for step in range(len(values)):
+        fill_marginal_values(rows[bounds[step + 2] : bounds[step + 1]], edges, values[step])

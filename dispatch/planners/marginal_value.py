@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numba import njit
 
-from dispatch.model.physics import StorePhysics, power_to_gain, retention, wear_cost
+from dispatch.model.physics import StorePhysics, kernel, power_to_gain, retention, wear_cost
 from dispatch.model.site import SitePhysics
 from dispatch.planners.curves import RISE, WIDTH, best_gain
 from dispatch.planners.dynamic import final_curve, marginal_values_by_step
@@ -15,7 +15,6 @@ from dispatch.planners.stage_cost import (
     best_grid_kw,
     fill_corners,
     hourly_cost,
-    kernel,
     meter_at,
 )
 from feeders.arrays import Floats

@@ -1,4 +1,4 @@
-"""The general planner: any site as a linear programme, with switches only where they matter."""
+"""The general planner: any site as a linear programme, with binaries only where they matter."""
 
 from __future__ import annotations
 
@@ -29,6 +29,8 @@ from dispatch.planners.outlook import (
 from dispatch.solver.problem import Expression, Problem, Solution
 from feeders.arrays import Floats
 
+_OUT_OF_TIME = "the solver's time ran out, so its best schedule so far was used"
+
 
 @dataclass(frozen=True)
 class SiteVariables:
@@ -58,9 +60,7 @@ class SiteVariables:
             float(solution[self.bill][0]),
             max(self.target_kwh - float(energy_kwh[-1]), 0.0),
             Status.OPTIMAL if solution.optimal else Status.TIME_LIMIT,
-            ""
-            if solution.optimal
-            else "the solver's time ran out, so its best schedule so far was used",
+            "" if solution.optimal else _OUT_OF_TIME,
             np.reshape([solution[one] for one in self.appliance_kw], (-1, len(self.hours))),
         )
 
@@ -81,11 +81,11 @@ def add_site(
     """
     table, hours, physics = outlook.table, outlook.hours, site.physics
     load, sun = table[:, LOAD], table[:, PV_OUTPUT]
-    paid_to_waste = np.minimum(table[:, BUY], table[:, SELL]) < 0
+    losses_pay = np.minimum(table[:, BUY], table[:, SELL]) < 0
     battery = _add_store(
-        problem, site.battery, hours, state.battery_kwh, table[:, AVAILABLE], paid_to_waste
+        problem, site.battery, hours, state.battery_kwh, table[:, AVAILABLE], losses_pay
     )
-    heat_store = _add_store(problem, site.heat_store, hours, state.heat_kwh, 1.0, paid_to_waste)
+    heat_store = _add_store(problem, site.heat_store, hours, state.heat_kwh, 1.0, losses_pay)
     heat_pump = _add_heat(problem, site, outlook, heat_store)
     needed_kw = load + np.minimum(table[:, HEAT] / physics.cop, physics.heat_pump_kw)
     pv = site.pv.add_to(problem, sun, needed_kw + physics.export_limit_kw)
@@ -144,12 +144,12 @@ def _add_store(
     hours: Floats,
     energy_kwh: float,
     available: ArrayLike,
-    tempted: ArrayLike,
+    losses_pay: ArrayLike,
 ) -> StoreVariables:
     if store is None:
         nothing = Expression.of(np.zeros(len(hours)))
         return StoreVariables(nothing, nothing, nothing)
-    return store.add_to(problem, hours, energy_kwh, available, tempted)
+    return store.add_to(problem, hours, energy_kwh, available, losses_pay)
 
 
 def _add_appliances(
@@ -157,7 +157,7 @@ def _add_appliances(
 ) -> list[Expression]:
     if not site.appliances:
         return []
-    timetable = Timetable.over(site.appliances, outlook)
+    timetable = Timetable.over(site.appliances, outlook.start, outlook.hours)
     powers = timetable.add_to(problem, outlook.hours, state.appliance_kwh)
     for power in powers:
         problem.minimise(power * (outlook.hours * -ending.work_per_kwh))

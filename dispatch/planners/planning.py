@@ -5,9 +5,11 @@ from typing import Literal
 
 import numpy as np
 
+from dispatch.model.operation import SELF_CONSUMPTION, Flows, operate
 from dispatch.model.physics import wear_cost
 from dispatch.model.site import Site, SiteState
 from dispatch.model.timetable import Timetable
+from dispatch.planners.checks import PhysicsError, check_schedule
 from dispatch.planners.dynamic import plan_by_value
 from dispatch.planners.milp import plan_by_programme
 from dispatch.planners.outlook import (
@@ -23,8 +25,6 @@ from dispatch.planners.outlook import (
     Plan,
     Status,
 )
-from dispatch.simulation.checks import PhysicsError, check_schedule
-from dispatch.simulation.control import Setpoint, operate
 from dispatch.solver.problem import SolveError
 from feeders.errors import InputError
 
@@ -42,7 +42,7 @@ def plan(
 
     The value-function kernel plans a site whose only choice is its battery's, and HiGHS any other,
     to within `gap` of the optimum. If HiGHS finds nothing in the time, the plan is self-consumption
-    with any appliances at their habits, and its `note` says so.
+    with any appliances at their habits, and its `status` says so.
     """
     state, ending, physics = state or site.initial_state, ending or Ending(), site.physics
     if site.battery:
@@ -67,17 +67,17 @@ def plan(
 
 
 def _safe_plan(site: Site, outlook: Outlook, state: SiteState, ending: Ending, note: str) -> Plan:
-    physics, orders = site.physics, Setpoint.self_consumption().orders
+    physics = site.physics
     flows, stored = [], (float(state.battery_kwh), float(state.heat_kwh))
     steps = outlook.table[:, [LOAD, PV_OUTPUT, HEAT, HOURS, AVAILABLE]]
     habit_kw = np.empty((0, len(steps)))
     if site.appliances:
-        timetable = Timetable.over(site.appliances, outlook)
+        timetable = Timetable.over(site.appliances, outlook.start, outlook.hours)
         habit_kw = timetable.habit_kw(outlook.hours, state.appliance_kwh)
     steps[:, 0] += habit_kw.sum(axis=0)
     for step in steps.tolist():
-        flows.append(operate(physics, orders, *stored, *step))
-        stored = flows[-1][1], flows[-1][6]
+        flows.append(Flows(*operate(physics, SELF_CONSUMPTION, *stored, *step)))
+        stored = flows[-1].energy_kwh, flows[-1].heat_kwh
     safe = Plan.of_flows(outlook.hours, np.array(flows), target_kwh=ending.battery_kwh)
     price = np.where(safe.grid_kw > 0, outlook.table[:, BUY], outlook.table[:, SELL])
     costs = safe.grid_kw * price * safe.hours + wear_cost(

@@ -1,12 +1,12 @@
-"""The cheapest schedule near a wanted meter profile, for a fleet of stores at once.
+"""The cheapest schedule near a target meter profile, for a fleet of stores at once.
 
 Each row minimises, over steps of one length,
 
-    sum of  price(p) p + wear + stiffness / 2 (p - wanted)^2,    p = net + store + curtailed,
+    sum of  price(p) p + wear + rho / 2 (p - target)^2,    p = net + store + curtailed,
 
 which is the step that every agent takes in a negotiation by prices. It is solved by dynamic
-programming on the worth of stored energy: the energy held is a rising, piecewise-linear function of
-that worth, and each step adds its own such curve and clips the sum to the store's bounds.
+programming on the marginal value of stored energy: the energy held is a rising, piecewise-linear
+function of it, and each step adds its own such curve and clips the sum to the store's bounds.
 """
 
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ from dispatch.model.physics import (
 )
 from feeders.arrays import Floats, Ints
 
-_NET, _SPARE, _BUY, _SELL, _WANTED, _LOWEST, _HIGHEST = range(7)
+_NET, _SPARE, _BUY, _SELL, _TARGET, _LOWEST, _HIGHEST = range(7)
 _POINTS = 12  # a step's curve has six pieces at most
 
 
@@ -51,7 +51,7 @@ def proximal_step(
     fleet: StorePhysics,
     hours: float,
     start_kwh: Floats,
-    wanted_kw: Floats,
+    target_kw: Floats,
     rho: ArrayLike,
     buy_per_kwh: ArrayLike,
     sell_per_kwh: ArrayLike,
@@ -65,13 +65,13 @@ def proximal_step(
     discharging is valued conservatively, so a store never runs both ways to burn energy.
 
     Args:
-        stiffness: positive, in price per kW of distance from `wanted_kw`; one value or one a row.
+        rho: the penalty, in price per kW of distance from `target_kw`; one value or one a row.
         net_kw: load less available PV.
         bounds_kwh: the least and most energy at each step's end, if narrower than the store's.
     """
     lowest, highest = bounds_kwh or (fleet.reserve_kwh[:, None], fleet.capacity_kwh[:, None])
-    columns = net_kw, curtailable_kw, buy_per_kwh, sell_per_kwh, wanted_kw, lowest, highest
-    table = np.empty((*wanted_kw.shape, len(columns)))
+    columns = net_kw, curtailable_kw, buy_per_kwh, sell_per_kwh, target_kw, lowest, highest
+    table = np.empty((*target_kw.shape, len(columns)))
     for number, column in enumerate(columns):
         table[:, :, number] = column
     rhos = np.full(len(table), rho, float)
@@ -94,11 +94,11 @@ def _proximal_steps(
         store = StorePhysics(s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], 0.0, 0.0, 0.0)
         for step in range(steps):
             sizes[step] = _step_curve(store, hours, table[row, step], rho[row], own[step])
-        _find_worths(store, hours, start_kwh[row], table[row], own, sizes, scratch, limits)
+        _find_values(store, hours, start_kwh[row], table[row], own, sizes, scratch, limits)
         energy_kwh = start_kwh[row]
         for step in range(steps):
-            given, worth = table[row, step], limits[step, 0]
-            gain_kwh = _read(own[step, 0], own[step, 1], sizes[step], worth)
+            given, value = table[row, step], limits[step, 0]
+            gain_kwh = _read(own[step, 0], own[step, 1], sizes[step], value)
             least_kw, most_kw = power_range(store, energy_kwh, hours)
             store_kw = min(max(power_to_gain(store, gain_kwh, hours), least_kw), most_kw)
             energy_kwh = energy_after(store, energy_kwh, store_kw, hours)
@@ -114,15 +114,15 @@ def _proximal_steps(
 @njit(cache=True)
 def _ideal_kw(given: Floats, rho: float) -> float:
     """The meter power of least cost, if any could be had."""
-    wanted_kw: float = given[_WANTED]
-    importing_kw: float = max(wanted_kw - given[_BUY] / rho, 0.0)
-    exporting_kw: float = min(wanted_kw - given[_SELL] / rho, 0.0)
+    target_kw: float = given[_TARGET]
+    importing_kw: float = max(target_kw - given[_BUY] / rho, 0.0)
+    exporting_kw: float = min(target_kw - given[_SELL] / rho, 0.0)
     return importing_kw + exporting_kw
 
 
 @njit(cache=True)
 def _step_curve(store: StorePhysics, hours: float, given: Floats, rho: float, curve: Floats) -> int:
-    """Write the step's gain in energy (row 1) against the worth of energy (row 0)."""
+    """Write the step's gain in energy (row 1) against its marginal value (row 0)."""
     net_kw, spare_kw, ideal_kw = given[_NET], given[_SPARE], _ideal_kw(given, rho)
     kinks = (0.0, -net_kw, -net_kw - spare_kw, ideal_kw - net_kw, ideal_kw - net_kw - spare_kw)
     size, left = 0, -store.discharge_kw
@@ -135,7 +135,7 @@ def _step_curve(store: StorePhysics, hours: float, given: Floats, rho: float, cu
         price = given[_BUY] if offset_kw + middle > 0 else given[_SELL]
         absorbed = net_kw + middle < ideal_kw < net_kw + middle + spare_kw
         for power_kw in (left, right):
-            cost = 0.0 if absorbed else price + rho * (offset_kw + power_kw - given[_WANTED])
+            cost = 0.0 if absorbed else price + rho * (offset_kw + power_kw - given[_TARGET])
             if middle > 0:
                 curve[0, size] = cost / store.charge_efficiency
             else:
@@ -145,13 +145,13 @@ def _step_curve(store: StorePhysics, hours: float, given: Floats, rho: float, cu
         left = right
     for point in range(size - 2, -1, -1):
         curve[0, point] = min(curve[0, point], curve[0, point + 1])
-    for point in range(size):  # a slight slope everywhere, so that each worth has one gain
+    for point in range(size):  # a slight slope everywhere, so that each value has one gain
         curve[0, point] += (1e-6 * rho + 1e-9) * curve[1, point]
     return size
 
 
 @njit(cache=True)
-def _find_worths(
+def _find_values(
     store: StorePhysics,
     hours: float,
     start_kwh: float,
@@ -161,7 +161,7 @@ def _find_worths(
     scratch: Floats,
     limits: Floats,
 ) -> None:
-    """Leave the worth of stored energy at each step in the first column of `limits`."""
+    """Leave the marginal value at each step in the first column of `limits`."""
     held, total, kept = scratch[0], scratch[1], retention(store, hours)
     held[0, 0], held[1, 0], size = 0.0, start_kwh, 1
     for step in range(len(table)):
@@ -181,10 +181,10 @@ def _find_worths(
                 size += 1
         held[0, size], held[1, size] = limits[step, 1], highest
         size += 1
-    worth = 0.0
+    value = 0.0
     for step in range(len(table) - 1, -1, -1):
-        worth = min(max(worth * kept, limits[step, 0]), limits[step, 1])
-        limits[step, 0] = worth
+        value = min(max(value * kept, limits[step, 0]), limits[step, 1])
+        limits[step, 0] = value
 
 
 @njit(cache=True)

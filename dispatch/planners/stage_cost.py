@@ -4,12 +4,9 @@ With the meter and curtailment at their best, the cost is piecewise linear in th
 It is not convex at a negative price, or where selling pays more than buying costs.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
-from numba import njit
-
-from dispatch.model.physics import energy_gained, wear_cost
+from dispatch.model.physics import energy_gained, kernel, wear_cost
 from dispatch.model.site import SitePhysics
 from dispatch.planners.outlook import (
     AVAILABLE,
@@ -26,14 +23,6 @@ from feeders.arrays import Floats
 
 MOST_CORNERS = 12
 GAIN, COST, SLOPE = range(3)
-
-Function = TypeVar("Function", bound=Callable[..., object])
-
-
-def kernel(function: Function) -> Function:
-    """Compile without reference counts, which would take most of a small function's time."""
-    compiled: Function = njit(function, cache=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
-    return compiled
 
 
 class Meter(NamedTuple):

@@ -5,12 +5,13 @@ import math
 import numpy as np
 from numba import njit
 
-from dispatch.model.physics import energy_kept, power_to_gain
+from dispatch.model.operation import Orders
+from dispatch.model.physics import energy_kept, kernel, power_to_gain
 from dispatch.model.site import SitePhysics
 from dispatch.planners.curves import best_gain
 from dispatch.planners.outlook import BUY, HEAT, HOURS, IMPORT_CAP, LOAD, PV_OUTPUT, SELL
-from dispatch.planners.stage_cost import MOST_CORNERS, best_grid_kw, fill_corners, kernel, meter_at
-from dispatch.simulation.control import Orders, Setpoint
+from dispatch.planners.stage_cost import MOST_CORNERS, best_grid_kw, fill_corners, meter_at
+from dispatch.simulation.control import Setpoint
 from dispatch.simulation.moment import Moment
 from feeders.arrays import Floats
 

@@ -10,12 +10,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from dispatch.model.operation import Flows
 from dispatch.model.physics import energy_kept, power_to_gain, wear_cost
 from dispatch.model.site import Site, SiteState
+from dispatch.planners.checks import check_schedule
 from dispatch.planners.outlook import Ending, Plan
-from dispatch.simulation.checks import check_schedule
 from dispatch.simulation.conditions import Conditions
-from dispatch.simulation.control import Flows, Setpoint
+from dispatch.simulation.control import Setpoint
 from dispatch.simulation.moment import Moment
 from dispatch.simulation.policy import Foreseeing, Policy
 from dispatch.simulation.results import Result

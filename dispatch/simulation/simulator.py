@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from dispatch.model.operation import Flows, operate
 from dispatch.model.site import Site, SiteState
 from dispatch.model.tariffs import DemandSteps
 from dispatch.model.timetable import Each, Timetable
 from dispatch.planners.outlook import Outlook
 from dispatch.simulation.conditions import FLOWS, Conditions
-from dispatch.simulation.control import Flows, Setpoint, operate
+from dispatch.simulation.control import Setpoint
 from feeders.arrays import Floats
 from feeders.errors import InputError
 

@@ -1,15 +1,20 @@
 """Linear and mixed-integer programmes, written a vector at a time and solved by HiGHS.
 
-problem = Problem()
-bought = problem.variables(24, upper=5.0)
-problem.at_least(bought.sum(), 30.0)
-problem.minimise(bought * prices)
-schedule = problem.solve(time_limit_s=1.0)[bought]
+    problem = Problem()
+    bought = problem.variables(24, upper=5.0)
+    problem.at_least(bought.sum(), 30.0)
+    problem.minimise(bought * prices)
+    schedule = problem.solve(time_limit_s=1.0)[bought]
+
+This is not linopy, Pyomo or CVXPY because a replay builds thousands of small programmes, each of
+another shape, and their labelled arrays, expression trees and canonical forms are made for one
+large one. `exclusive` also adds binaries between solves, and hands HiGHS a rounded first point.
 """
 
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -22,10 +27,15 @@ from scipy.sparse import csc_array
 from feeders.arrays import Flags, Floats, Ints
 
 _BOTH_RUNNING = 1e-6
+_INFEASIBLE = highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible
 
 
 class SolveError(RuntimeError):
     """The solver found no feasible point: there is none, or time ran out."""
+
+
+class InfeasibleError(SolveError):
+    """The solver proved that there is no feasible point."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,8 +190,8 @@ class Problem:
     def exclusive(self, one: Expression, other: Expression, tempted: ArrayLike = False) -> None:
         """At most one of two bounded, non-negative variables runs at each position.
 
-        That takes a switch. Positions that are `tempted` get theirs now, and the others only if a
-        solution runs both, so most problems stay linear.
+        That takes a binary. Positions where `tempted` is true get theirs now, and the others
+        lazily, if a solution runs both, so most problems stay linear.
         """
         now = np.broadcast_to(np.asarray(tempted, bool), len(one))
         if now.any():
@@ -211,7 +221,7 @@ class Problem:
         return first
 
     def _enforce_clashes(self, solution: Solution) -> bool:
-        """Give a switch to each exclusive pair that runs together; false if none does."""
+        """Give a binary to each exclusive pair that runs together; false if none does."""
         pairs, self._unenforced = self._unenforced, []
         clashes = [np.minimum(solution[a], solution[b]) > _BOTH_RUNNING for a, b in pairs]
         for (one, other), clash in zip(pairs, clashes, strict=True):
@@ -219,15 +229,15 @@ class Problem:
         return any(clash.any() for clash in clashes)
 
     def _rounded(self, deadline: float, gap: float) -> Solution:
-        """HiGHS is slow to find a first point among many either-or switches. So they are relaxed,
+        """HiGHS is slow to find a first point among many either-or binaries. So they are relaxed,
         and then set by whichever of their pair ran harder."""
         if not self._enforced:
             return self._run(deadline, gap)
-        columns = np.concatenate([switch.columns[:, 0] for switch, _ in self._enforced])
+        columns = np.concatenate([binary.columns[:, 0] for binary, _ in self._enforced])
         relaxed = self._run(deadline, gap, loose=columns)
-        leans = np.concatenate([relaxed[lean] > 0 for _, lean in self._enforced])
+        first_runs = np.concatenate([relaxed[excess] > 0 for _, excess in self._enforced])
         try:
-            rounded = self._run(deadline, gap, loose=columns, fixed=leans.astype(float))
+            rounded = self._run(deadline, gap, loose=columns, fixed=first_runs.astype(float))
         except SolveError:
             return self._run(deadline, gap)
         left = relaxed.gap + (rounded.cost - relaxed.cost) / max(abs(rounded.cost), 1e-9)
@@ -257,7 +267,8 @@ class Problem:
         status, info = highs.getModelStatus(), highs.getInfo()
         feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         if not feasible or status == highspy.HighsModelStatus.kUnbounded:
-            raise SolveError(highs.modelStatusToString(status).lower())
+            error = InfeasibleError if status in _INFEASIBLE else SolveError
+            raise error(highs.modelStatusToString(status).lower())
         optimal = status == highspy.HighsModelStatus.kOptimal
         left = info.mip_gap if integer.any() else 0.0 if optimal else np.inf
         values = np.array(highs.getSolution().col_value)
@@ -266,23 +277,28 @@ class Problem:
 
     def _model(self, least: Floats, most: Floats, integer: Flags) -> tuple[Any, ...]:
         """The arguments of `Highs.passModel`, with the matrix by column."""
-        size = len(self._lower)
-        cost = np.zeros(size)
+        cost = np.zeros(len(least))
         for term in self._costs:
             np.add.at(cost, term.columns, term.weights)
         offset = float(sum(term.constant.sum() for term in self._costs))
         no_rule = Expression.of(0.0), np.zeros(1), np.zeros(1)
         rows, lower, upper = zip(*self._rows or [no_rule], strict=True)
-        widths = np.concatenate([np.full(len(row), row.columns.shape[1]) for row in rows])
-        weights = np.concatenate([row.weights.ravel() for row in rows])
-        columns = np.concatenate([row.columns.ravel() for row in rows])
-        entries = np.repeat(np.arange(len(widths)), widths), columns
-        matrix = csc_array((weights, entries), shape=(len(widths), size))
-        matrix.eliminate_zeros()
+        matrix, constants = self._stacked(rows)
         return (
-            *(size, len(widths), matrix.nnz),
+            *(len(least), len(constants), matrix.nnz),
             *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), offset),
             *(cost, least, most, np.concatenate(lower), np.concatenate(upper)),
             *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
             integer.astype(np.int32),
         )
+
+    def _stacked(self, vectors: Sequence[Expression]) -> tuple[csc_array, Floats]:
+        """Expressions, one under another, as a matrix and its constants."""
+        vectors = vectors or [Expression.of(np.empty(0))]
+        widths = np.concatenate([np.full(len(each), each.columns.shape[1]) for each in vectors])
+        weights = np.concatenate([each.weights.ravel() for each in vectors])
+        columns = np.concatenate([each.columns.ravel() for each in vectors])
+        entries = np.repeat(np.arange(len(widths)), widths), columns
+        matrix = csc_array((weights, entries), shape=(len(widths), len(self._lower)))
+        matrix.eliminate_zeros()
+        return matrix, np.concatenate([each.constant for each in vectors])

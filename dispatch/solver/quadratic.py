@@ -5,11 +5,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from dispatch.solver.problem import Expression, Problem, Solution, SolveError
+from dispatch.solver.problem import Expression, InfeasibleError, Problem, Solution, SolveError
 
 
 class QuadraticProblem(Problem):
-    """It has no switches, so `exclusive` is not enforced: a lossy store may waste energy."""
+    """It has no binaries, so `exclusive` is not enforced: a lossy store may waste energy."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -22,13 +22,11 @@ class QuadraticProblem(Problem):
     def solve(self, time_limit_s: float = 60.0, gap: float = 1e-8) -> Solution:
         """The optimum; `SolveError` if there is none, or time runs out."""
         if self._integer.any():
-            raise SolveError("a quadratic programme cannot have switches")
+            raise SolveError("a quadratic programme cannot have binaries")
         terms, offsets = self._stacked(self._squares)
         costs, constants = self._stacked(self._costs)
-        rows = sparse.vstack(
-            [self._stacked([row for row, _, _ in self._rows])[0], sparse.eye(len(self._lower))],
-            "csr",
-        )
+        constraints, _ = self._stacked([row for row, _, _ in self._rows])
+        rows = sparse.vstack([constraints, sparse.eye(len(self._lower))], "csr")
         lower = np.concatenate([*(low for _, low, _ in self._rows), self._lower])
         upper = np.concatenate([*(high for _, _, high in self._rows), self._upper])
         equal = lower == upper
@@ -47,19 +45,10 @@ class QuadraticProblem(Problem):
             ],
             settings,
         ).solve()
+        if str(found.status) in ("PrimalInfeasible", "AlmostPrimalInfeasible"):
+            raise InfeasibleError(str(found.status))
         if str(found.status) not in ("Solved", "AlmostSolved"):
             raise SolveError(str(found.status))
         values = np.array(found.x)
         cost = np.square(terms @ values + offsets).sum() + (costs @ values + constants).sum()
         return Solution(values, float(cost), optimal=True, gap=0.0)
-
-    def _stacked(self, vectors: list[Expression]) -> tuple[sparse.csr_array, np.ndarray]:
-        """Expressions, one under another, as a matrix and its constants."""
-        vectors = vectors or [Expression.of(np.empty(0))]
-        widths = np.concatenate([np.full(len(each), each.columns.shape[1]) for each in vectors])
-        weights = np.concatenate([each.weights.ravel() for each in vectors])
-        columns = np.concatenate([each.columns.ravel() for each in vectors])
-        entries = np.repeat(np.arange(len(widths)), widths), columns
-        matrix = sparse.csr_array((weights, entries), shape=(len(widths), len(self._lower)))
-        matrix.eliminate_zeros()
-        return matrix, np.concatenate([each.constant for each in vectors])

@@ -1,4 +1,4 @@
-"""A programme with its switches relaxed, solved by an interior-point method.
+"""A programme with its binaries relaxed, solved by an interior-point method.
 
 The simplex method does badly on a year of two-capacity buildings: many of its bases run the
 fabric's decay backwards, and lose all precision. An interior point also keeps clear of every limit

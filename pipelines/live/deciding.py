@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from dispatch.model.operation import Flows, operate
 from dispatch.model.site import SiteState
 from dispatch.planners.marginal_value import open_ending
 from dispatch.planners.outlook import HEAT, LOAD, PV_OUTPUT
 from dispatch.planners.planning import plan
 from dispatch.simulation.conditions import Conditions
-from dispatch.simulation.control import Flows, Setpoint, operate
+from dispatch.simulation.control import Setpoint
 from dispatch.simulation.replaying import next_setpoint
 from dispatch.simulation.simulator import Simulator
 from feeders.clock import format_duration

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 
 from dispatch.model.devices import PV, Battery, HeatPump, HeatStore
 from dispatch.model.site import Site
+from dispatch.planners.checks import PhysicsError, check_schedule
 from dispatch.planners.outlook import LOAD, OVERLOAD_PER_KWH, SHORTFALL_PER_KWH, Ending, Outlook
 from dispatch.planners.planning import plan
-from dispatch.simulation.checks import PhysicsError, check_schedule
 from dispatch.solver.problem import Problem, SolveError
 from feeders.errors import InputError
 

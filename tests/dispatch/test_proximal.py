@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from dispatch.model.devices import PV, Battery
+from dispatch.planners.checks import store_excess
 from dispatch.planners.proximal import fleet_of, proximal_step
-from dispatch.simulation.checks import store_excess
 from dispatch.solver.quadratic import QuadraticProblem
 
 STEPS, HOURS = 16, 0.5

@@ -79,9 +79,9 @@ class ValueFunction:
         heat_kw = _controls(least_kw, most_kw, count)
         least_kw, most_kw = power_range(site.battery, battery_kwh, length)
         # The powers that hold the meter at zero are likely to be best, so they are tried too.
-        balancing_kw = -flexible_powers(site, step, np.zeros(1), heat_kw)[0][:, 0]
+        idle_grid_kw, _ = flexible_powers(site, step, np.zeros(1), heat_kw)
         battery_kw = np.append(
-            _controls(least_kw, most_kw, count), balancing_kw.clip(least_kw, most_kw)
+            _controls(least_kw, most_kw, count), (-idle_grid_kw[:, 0]).clip(least_kw, most_kw)
         )
         total = running_costs(site, step, battery_kw, heat_kw).T + self.cost_to_go(
             hours + length,
@@ -147,9 +147,8 @@ def flexible_powers(
     served_kw = np.minimum(step[HEAT], site.heat_pump_kw * site.cop - heat_kw)
     loads = np.array([np.full(len(heat_kw), step[LOAD]), served_kw])
     rest = loads - others[:, :1] * step[PV_OUTPUT] - others[:, 2:] * heat_kw
-    grid, heater = (flexible @ rest)[..., None] - (flexible @ others[:, 1])[
-        :, None, None
-    ] * battery_kw
+    per_battery_kw = flexible @ others[:, 1]
+    grid, heater = (flexible @ rest)[..., None] - per_battery_kw[:, None, None] * battery_kw
     return grid, heater
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -80,6 +80,11 @@ class House(Parameters):
         return Dynamics(self, response @ inertia, drift_c, per_kw, start_c)
 
 
+class Heating(NamedTuple):
+    heat_kw: Floats
+    air_c: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Dynamics:
     """Air and fabric end step t at `carried[t] @ before + drift_c[t] + per_kw[t] * heat_kw`.
@@ -94,7 +99,7 @@ class Dynamics:
     per_kw: Floats
     start_c: Floats
 
-    def thermostat(self, target_c: ArrayLike) -> tuple[Floats, Floats]:
+    def thermostat(self, target_c: ArrayLike) -> Heating:
         """The heat that brings the air nearest to each step's target, and the air after it."""
         targets_c = np.broadcast_to(target_c, len(self.drift_c))
         heat_kw, air_c = np.empty((2, len(targets_c)))
@@ -104,44 +109,45 @@ class Dynamics:
             heat_kw[step] = min(max((targets_c[step] - now_c[0]) / per_kw[0], 0.0), most_kw)
             now_c += per_kw * heat_kw[step]
             air_c[step] = now_c[0]
-        return heat_kw, air_c
+        return Heating(heat_kw, air_c)
 
     @cached_property
-    def usual(self) -> tuple[Floats, Floats]:
+    def usual(self) -> Heating:
         """Heat and air without demand response, where (25) to (28) leave no choice."""
         return self.thermostat(self.house.setpoint_c)
 
     @cached_property
-    def _extremes(self) -> list[tuple[Floats, Floats]]:
+    def _extremes(self) -> list[Heating]:
         """No schedule within the band is ever cooler than the first, or warmer than the second."""
         return [self.thermostat(edge_c) for edge_c in self.house.comfort_c]
 
     @property
     def most_heat_kw(self) -> Floats:
         """What each step could take in demand response: from the coolest to the top of the band."""
-        heat_kw, air_c = self._extremes[0]
-        room_kw = (self.house.comfort_c[1] - air_c) / self.per_kw[:, 0]
-        return np.asarray((heat_kw + room_kw).clip(0, self.house.most_kw))
+        (coolest, _), (_, highest_c) = self._extremes, self.house.comfort_c
+        room_kw = (highest_c - coolest.air_c) / self.per_kw[:, 0]
+        return np.asarray((coolest.heat_kw + room_kw).clip(0, self.house.most_kw))
 
     def coasting(self, air_c: Floats) -> Flags:
         """The steps above the band, for a house that keeps as near to `air_c` as it may."""
         lowest_c, highest_c = self.house.comfort_c
-        return self.thermostat(air_c.clip(lowest_c, highest_c))[1] > highest_c + ROUNDING_C
+        return self.thermostat(air_c.clip(lowest_c, highest_c)).air_c > highest_c + ROUNDING_C
 
     def add_to(
         self, problem: Problem, coasting: Flags | None = None
     ) -> tuple[Expression, Expression]:
         """The heat and the air temperature in each step of demand response, under (25) to (28).
 
-        A switch lets the air pass the top of the band with the heating off; `coasting` sets them
-        all. The extremes give the smallest M of (27), and settle the switch wherever both are on
+        A binary lets the air pass the top of the band with the heating off; `coasting` sets them
+        all. The extremes give the smallest M of (27), and settle the binary wherever both are on
         one side of the top.
         """
         (lowest_c, highest_c), most_kw = self.house.comfort_c, self.most_heat_kw
-        must, may = (air_c > highest_c + ROUNDING_C for _, air_c in self._extremes)
+        coolest, warmest = self._extremes
+        must, may = (one.air_c > highest_c + ROUNDING_C for one in (coolest, warmest))
         if coasting is not None:
             must = may = coasting
-        count, spare_c = len(must), (self._extremes[1][1] - highest_c) * may
+        count, spare_c = len(must), (warmest.air_c - highest_c) * may
         heat = problem.variables(count, upper=most_kw * ~must)
         air = problem.variables(count, lowest_c, np.where(may, np.inf, highest_c))
         nodes = air, problem.variables(count, -np.inf)

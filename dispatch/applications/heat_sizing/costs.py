@@ -12,7 +12,7 @@ class Costs(Parameters):
     """Dollars to build, spread over the plant's life as an annuity.
 
     Attributes:
-        upkeep: the share of the price to build that each year costs besides.
+        upkeep: yearly operation and maintenance, as a share of the price to build.
         unmet_per_kwh: the price of heat from a standby source.
     """
 
@@ -26,8 +26,8 @@ class Costs(Parameters):
 
     def yearly(self, district: District, size_kwh: float, unmet_kwh: float) -> dict[str, float]:
         """Dollars a year, by what they pay for."""
-        present_worth = sum((1 + self.interest) ** -(year + 1) for year in range(self.life_years))
-        share = 1 / present_worth + self.upkeep
+        annuity_factor = sum((1 + self.interest) ** -(year + 1) for year in range(self.life_years))
+        share = 1 / annuity_factor + self.upkeep
         return {
             "store": share * self.store_per_kwh * size_kwh,
             "wind_farm": share * self.wind_per_kw * district.wind.rated_kw,

@@ -107,7 +107,7 @@ class Steps:
 
     @property
     def heat_kwh(self) -> float:
-        return float(sum(house.usual[0] @ self.hours for house in self.houses))
+        return float(sum(house.usual.heat_kw @ self.hours for house in self.houses))
 
     @property
     def wind_kwh(self) -> float:
@@ -147,7 +147,7 @@ class District(Parameters):
             gains = mean.get("gains_w_per_m2", np.full(len(hours), house.internal_gains_w_per_m2))
             gains = gains + house.solar_aperture * mean.get("sun_w_per_m2", 0.0)
             houses.append(house.dynamics(hours, mean["outdoor_c"], gains))
-            if (cold := houses[-1].usual[1] < house.setpoint_c - ROUNDING_C).any():
+            if (cold := houses[-1].usual.air_c < house.setpoint_c - ROUNDING_C).any():
                 raise InputError(
                     f"house {number}: {house.heater_kw:g} kW cannot hold {house.setpoint_c:g} °C "
                     f"in hour {starts[cold.argmax()] + 1:,}, with "

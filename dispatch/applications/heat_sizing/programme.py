@@ -34,7 +34,7 @@ class Binaries:
 
 
 class Programme:
-    """A question written into `problem`, with its switches free unless they are given.
+    """A question written into `problem`, with its binaries free unless they are given.
 
     The caller minimises `cost_kwh`: the size, plus whatever a given size leaves unmet.
     """
@@ -83,8 +83,8 @@ class Programme:
         """Their demand, the most that it can be, and the air in each."""
         demand_kw, limits_kw, airs = Expression.of(0.0), [], []
         for number, house in enumerate(self.question.steps.houses):
-            usual_kw, air_c = map(Expression.of, house.usual)
-            heat_kw, most_kw = usual_kw, house.usual[0]
+            most_kw, air_c = house.usual.heat_kw, Expression.of(house.usual.air_c)
+            heat_kw = usual_kw = Expression.of(most_kw)
             if self.question.demand_response and house.house.band_c:
                 coasting = binaries.coasting[number] if binaries else None
                 heat_kw, air_c = house.add_to(self.problem, coasting)

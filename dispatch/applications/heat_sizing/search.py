@@ -31,7 +31,7 @@ _PUMP_ROUNDS, _ROUNDS_A_BUDGET = 60, 10
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """A schedule whose every switch is whole, and a bound below which no such schedule costs."""
+    """A schedule whose every binary is whole, and a bound below which no such schedule costs."""
 
     size_kwh: float
     cost_kwh: float
@@ -52,7 +52,7 @@ class Answer:
 def cheapest(
     question: Question, time_limit_s: float, binaries: Binaries | None = None
 ) -> tuple[Programme, Solution]:
-    """The linear programme that is left when the switches are given, or else relaxed."""
+    """The linear programme that is left when the binaries are given, or else relaxed."""
     programme = Programme(Relaxation(), question, binaries)
     programme.problem.minimise(programme.cost_kwh)
     return programme, programme.problem.solve(max(time_limit_s, 0.0), _ACCURACY)

@@ -19,7 +19,7 @@ from dispatch.applications.heat_sizing.district import District
 from dispatch.applications.heat_sizing.programme import Question
 from dispatch.applications.heat_sizing.search import Answer, answer, cheapest, search
 from dispatch.model.parameters import Parameters, Positive
-from dispatch.solver.problem import SolveError
+from dispatch.solver.problem import InfeasibleError, SolveError
 from feeders.errors import InputError
 
 YEAR_HOURS = 8_760
@@ -108,7 +108,8 @@ def _size_year(name: str, question: Question, method: Method) -> dict[str, float
     floor_kwh = found.bound_kwh
     if _totals(found)["curtailed_share"] > question.district.most_curtailed - 1e-3:
         with suppress(SolveError):
-            floor_kwh = cheapest(_unlimited(question), method.time_limit_s)[1].cost
+            _, unlimited = cheapest(_unlimited(question), method.time_limit_s)
+            floor_kwh = unlimited.cost
     return {
         "steps": len(question.steps.hours),
         "clustered_kwh": found.size_kwh,
@@ -123,7 +124,7 @@ def _unlimited(question: Question) -> Question:
 
 
 def _obstacle(question: Question, error: SolveError, method: Method) -> str:
-    if "infeasible" not in str(error).lower():
+    if not isinstance(error, InfeasibleError):
         return (
             f"the solver found no schedule ({error}); "
             "raise method.time_limit_s, or lower method.steps"
@@ -150,7 +151,7 @@ def _replay(name: str, hourly: Question, size_kwh: float, method: Method) -> Ans
     except SolveError as error:
         cause = (
             "the wind cannot bring it back to its starting charge; see district.store.initial_soc"
-            if "infeasible" in str(error).lower()
+            if isinstance(error, InfeasibleError)
             else f"the solver stopped ({error}); raise method.time_limit_s"
         )
         raise InputError(f"{name}: replaying a store of {size_kwh:,.0f} kWh, {cause}") from None
@@ -159,7 +160,7 @@ def _replay(name: str, hourly: Question, size_kwh: float, method: Method) -> Ans
 def _grown(hourly: Question, replay: Answer, method: Method) -> Answer:
     """A store that meets every hour; the replay itself if none is found.
 
-    The replay's switches already suit the worst spell, so one linear programme mends a slight
+    The replay's binaries already suit the worst spell, so one linear programme mends a slight
     shortfall. A larger one gets the whole search.
     """
     found = []

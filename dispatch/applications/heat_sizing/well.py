@@ -70,7 +70,7 @@ class DeepWell(Parameters):
     ) -> Pumping:
         """(13) to (24), given the most electricity and demand; `chosen` is a piece, or `OPEN`.
 
-        Each piece has a switch, and one is on at most. That is the paper's u, v and two SOS2 sets
+        Each piece has a binary, and one is on at most. That is the paper's u, v and two SOS2 sets
         in a form that HiGHS takes. Cutting pieces off at those limits tightens the relaxation.
         """
         count = len(supply_kw)
@@ -91,7 +91,8 @@ class DeepWell(Parameters):
             powers.append(on * low[0] + above)
         idle = 1.0 - sum(binaries[1:], binaries[0])
         problem.at_least(idle, 0.0)
-        return Pumping(flows[0], flows[1], flows[2], [*binaries, idle], powers)
+        power_kw, delivered_kw, drawn_kw = flows
+        return Pumping(power_kw, delivered_kw, drawn_kw, [*binaries, idle], powers)
 
     def rounded(self, shares: Floats, powers_kw: Floats, demand_kw: Floats, hours: Floats) -> Ints:
         """One piece for each step, from a relaxation that shares steps between pieces.
@@ -127,7 +128,7 @@ class Pumping:
 
     Attributes:
         drawn_kw: heat from the rock; negative when injecting.
-        shares: each piece's switch, and last what they leave to idling.
+        shares: each piece's binary, and last what they leave to idling.
         piece_kw: the electricity that goes to each piece.
     """
 

@@ -9,7 +9,7 @@ from coordination.community.day_ahead import PLANNERS
 from coordination.community.model import DAY_AND_NIGHT, DEFAULT_BATTERY
 from dispatch.model.devices import Battery
 from dispatch.model.tariffs import Flat
-from dispatch.simulation.checks import store_excess
+from dispatch.planners.checks import store_excess
 from dispatch.simulation.settlement import settle
 from feeders.errors import InputError
 

@@ -21,7 +21,7 @@ from coordination.feeder.dispatching import METHODS
 from coordination.feeder.model import THESIS_BATTERY
 from coordination.predictions import Prediction
 from dispatch.model.physics import StorePhysics
-from dispatch.simulation.checks import store_excess
+from dispatch.planners.checks import store_excess
 
 TIMES = pd.date_range("2025-01-01", periods=6, freq="4h", tz="+10:00", name="time")
 TREE = Tree(

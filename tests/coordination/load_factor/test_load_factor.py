@@ -10,7 +10,7 @@ from coordination.load_factor.programme import ApplianceWeights, Search
 from coordination.load_factor.scheduling import schedule_appliances
 from coordination.load_factor.table import read_habits
 from dispatch import Battery, Flat, Wholesale
-from dispatch.simulation.checks import store_excess
+from dispatch.planners.checks import store_excess
 from feeders.errors import InputError
 
 SPOT, EXACT = Wholesale(gst=0), Search(gap=0)
