@@ -56,7 +56,9 @@ def test_reprs_are_short(made):
     assert "nothing yet" in repr(gc.make_forecaster())
 
 
-@pytest.mark.parametrize("name", ["dataset", "history", "forecast", "homes", "tracking", "feeder"])
+@pytest.mark.parametrize(
+    "name", ["dataset", "history", "forecast", "result", "homes", "tracking", "feeder"]
+)
 def test_what_comes_from_synthetic_data_says_so(made, name):
     one = made[name]
     assert "synthetic" in repr(one) and "synthetic" in one._repr_html_()
@@ -103,3 +105,18 @@ def test_a_users_text_stays_text_and_their_data_is_not_called_synthetic(tmp_path
 def test_a_crowded_chart_says_what_it_leaves_out():
     figure = gc.Homes.sample(count=10, days=2, step="2h").plot()
     assert len(figure.data) == 16 and "16 of 20 series" in figure.layout.title.text
+
+
+def test_the_other_studies_results_show_themselves():
+    homes = gc.Homes.sample(count=2, days=2, step="1h")
+    day, flat = homes.day_from(homes.complete_days[-1]), gc.Flat(buy_per_kwh=0.3)
+    grid = gc.read_grid("pandapower:case9")
+    members = [
+        gc.Member(name=name, bus=bus)
+        for name, bus in zip(homes.names, grid.buses.index[-2:], strict=True)
+    ]
+    market = gc.run_market(
+        grid, members, homes.load_kw.loc[day[:2]], homes.pv_kw.loc[day[:2]], flat
+    )
+    assert repr(market).startswith("<synthetic MarketResult: members 2")
+    assert "imported_kwh" in market._repr_html_() and len(market.plot().data) == 3

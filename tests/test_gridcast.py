@@ -79,3 +79,11 @@ def test_a_run_takes_the_users_files(tmp_path):
 def test_a_bad_run_is_refused_with_its_cause(arguments, message):
     with pytest.raises(gc.InputError, match=message):
         gc.run(**arguments)
+
+
+def test_the_tasks_call_the_libraries_and_keep_nothing():
+    tasks = [getattr(gc, name) for name in gc.__all__ if name.endswith("_task")]
+    assert [task.name for task in tasks if task.persist_result is not False] == []
+    assert (gc.read_task.fn, gc.run_task.fn) == (gc.read, gc.run)
+    prices = gc.synthetic_sample(9, step="1h").series("price")
+    assert (gc.forecast_task.fn(prices, "2h", "persistence").median == prices.iloc[-1]).all()

@@ -94,6 +94,7 @@ def replay(
         state,
         tuple(notes),
         appliances,
+        any(history.label.synthetic for history in conditions.histories.values()),
     )
 
 

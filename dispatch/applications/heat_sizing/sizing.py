@@ -20,6 +20,7 @@ from dispatch.applications.heat_sizing.programme import Question
 from dispatch.applications.heat_sizing.search import Answer, answer, cheapest, search
 from dispatch.model.parameters import Parameters, Positive
 from dispatch.solver.problem import InfeasibleError, SolveError
+from feeders.display.cards import Card, Shown
 from feeders.errors import InputError
 
 YEAR_HOURS = 8_760
@@ -41,8 +42,8 @@ class Method(Parameters):
     remedy: bool = True
 
 
-@dataclass(frozen=True, eq=False)
-class Sizing:
+@dataclass(frozen=True, eq=False, repr=False)
+class Sizing(Shown):
     """One store for all the years.
 
     Attributes:
@@ -57,6 +58,12 @@ class Sizing:
     size_kwh: float
     years: pd.DataFrame
     schedules: dict[str, pd.DataFrame]
+
+    def _card(self) -> Card:
+        return Card("Sizing", {"size (kWh)": self.size_kwh, "years": len(self.years)})
+
+    def _table(self) -> pd.DataFrame:
+        return self.years
 
 
 def size_heat_store(
