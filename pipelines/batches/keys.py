@@ -19,7 +19,7 @@ def job_key(scenario: BaseModel, data_digest: str) -> str:
     Version 0.1.0 hashed every key, defaults included, and users hold records under those names.
     So its keys, which `first_keys.txt` lists with one section a line, always count.
     """
-    settings = scenario.model_dump_json(exclude=_later_defaults(scenario))
+    settings = scenario.model_dump_json(exclude=later_defaults(scenario))
     facts = version("gridcast"), settings, data_digest
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:24]
 
@@ -31,13 +31,13 @@ def code_digest() -> str:
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 
-def _later_defaults(value: object) -> dict[Any, Any]:
+def later_defaults(value: object) -> dict[Any, Any]:
     """The newer keys in `value` that are at their defaults, nested as pydantic's `exclude`."""
     if isinstance(value, list | tuple):
         value = dict(enumerate(value))
     if not isinstance(value, BaseModel | Mapping):
         return {}
-    inner = {key: found for key, part in dict(value).items() if (found := _later_defaults(part))}
+    inner = {key: found for key, part in dict(value).items() if (found := later_defaults(part))}
     if isinstance(value, Mapping):
         return inner
     return inner | {key: True for key in _later_keys(type(value)) if _is_default(value, key)}

@@ -18,6 +18,7 @@ from pipelines.reports.builder import plain
 from pipelines.terminal import describe_error
 
 PLANS, SETPOINTS = "plans", "setpoints"
+RECORDED = "battery_kwh", "heat_kwh", "peak_kw", "half_hour_kwh", "appliance_kwh"
 """The store's two tables of schedules."""
 
 
@@ -76,7 +77,7 @@ def _document(
 
 def _record(deployed: DeployedSite, state: State, decision: Decision) -> None:
     store = deployed.feed.store
-    row = decision.setpoint._asdict() | {f"start_{k}": v for k, v in state.stores._asdict().items()}
+    row = decision.setpoint._asdict() | {f"start_{k}": getattr(state.stores, k) for k in RECORDED}
     del row["note"]
     for key in "appliance_kw", "start_appliance_kwh":
         row |= dict(zip(columns_of(key, deployed.site), row.pop(key), strict=False))

@@ -16,6 +16,7 @@ from feeders.dataset import Dataset
 from forecasting.history import History
 from forecasting.place import Place
 from forecasting.protocol import Forecaster
+from pipelines.batches.keys import later_defaults
 from pipelines.live.feed import Feed
 from pipelines.live.settings import STEP, Live
 from pipelines.scenario.sites import Control
@@ -65,7 +66,8 @@ class DeployedSite:
     @property
     def identity(self) -> str:
         """Changes whenever what was learned for this site would no longer hold."""
-        settings = self.scenario.model_dump_json(exclude=_UNUSED_LIVE)
+        unused = later_defaults(self.scenario) | dict.fromkeys(_UNUSED_LIVE, True)
+        settings = self.scenario.model_dump_json(exclude=unused)
         formats = 1, 1  # the oldest policy and forecaster formats that still load
         facts = settings, self.model, self.feed.region, self.feed.source.options.site, formats
         return hashlib.sha256(repr(facts).encode()).hexdigest()

@@ -14,7 +14,7 @@ from dispatch.simulation.policy import Memory
 from dispatch.simulation.replaying import replay
 from forecasting.evaluation.metrics import mae_by_lead, score
 from pipelines.live.appliances import columns_of
-from pipelines.live.cycle import SETPOINTS
+from pipelines.live.cycle import RECORDED, SETPOINTS
 from pipelines.live.deployed import DeployedSite, label
 from pipelines.live.jobs import Outcome
 from pipelines.live.settings import STEP
@@ -83,7 +83,7 @@ def _add_money(
         }
     )
     first = issued[issued["time"] >= conditions.index[0]].iloc[0]
-    stores = SiteState(**{name: first.get(f"start_{name}") for name in SiteState._fields})
+    stores = SiteState(**{name: first.get(f"start_{name}") for name in RECORDED})
     drawn_kwh = first.reindex(columns_of("start_appliance_kwh", deployed.site))
     given = {"start": first["time"], "state": stores._replace(appliance_kwh=tuple(drawn_kwh))}
     result = replay(
