@@ -1,11 +1,14 @@
 """Reprs and charts, across the libraries."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import gridcast as gc
 
+VILLAGE = Path(__file__).parents[1] / "data" / "grids" / "village"
 TAG = "<img src=x onerror=alert(1)>"
 
 
@@ -107,16 +110,32 @@ def test_a_crowded_chart_says_what_it_leaves_out():
     assert len(figure.data) == 16 and "16 of 20 series" in figure.layout.title.text
 
 
-def test_the_other_studies_results_show_themselves():
-    homes = gc.Homes.sample(count=2, days=2, step="1h")
-    day, flat = homes.day_from(homes.complete_days[-1]), gc.Flat(buy_per_kwh=0.3)
-    grid = gc.read_grid("pandapower:case9")
-    members = [
-        gc.Member(name=name, bus=bus)
-        for name, bus in zip(homes.names, grid.buses.index[-2:], strict=True)
-    ]
-    market = gc.run_market(
-        grid, members, homes.load_kw.loc[day[:2]], homes.pv_kw.loc[day[:2]], flat
-    )
+def test_results_on_a_grid_show_themselves():
+    homes, grid = gc.Homes.sample(count=2, days=2, step="1h"), gc.read_grid(VILLAGE)
+    members = [gc.Member(name=name, bus=grid.buses.index[-1]) for name in homes.names]
+    series = homes.load_kw.head(2), homes.pv_kw.head(2)
+    market = gc.run_market(grid, members, *series, gc.Flat(buy_per_kwh=0.3))
     assert repr(market).startswith("<synthetic MarketResult: members 2")
     assert "imported_kwh" in market._repr_html_() and len(market.plot().data) == 3
+
+    slot = gc.Slot(0.25, np.ones(2), np.ones(2), np.zeros(2), ())
+    lines = gc.Lines.of(grid, np.array([1, 2]))
+    balanced = gc.balance(slot, lines, np.full((15, 2), 1.5), np.zeros((15, 2)), "paper")
+    assert "peak deviation (kW) 1.00" in balanced._repr_html_()
+    assert balanced.plot().data[0].y == pytest.approx(3.0)
+
+
+def test_results_on_appliances_show_themselves():
+    day = pd.date_range("2025-03-01", periods=24, freq="h", tz="+10:00")
+    flat, sun = gc.Flat(buy_per_kwh=0.3), pd.DataFrame({"pv_kw": 0.0}, day)
+    pump = gc.Interruptible(name="pump", power_kw=1.1, hours=6)
+    home = gc.Household(name="a", habits=[gc.Habit(appliance=pump)])
+    schedule = gc.schedule_appliances([home], flat, sun, move=False)
+    assert "hours 24" in repr(schedule) and len(schedule.plot().data) == 5
+
+    times = pd.date_range(day[0], periods=96, freq="15min")
+    dishwasher_kw = pd.DataFrame({"dishwasher": 1.0 * (times.hour == 18)}, times)
+    metered = gc.MeteredHome.detected("a", dishwasher_kw["dishwasher"] + 0.3, dishwasher_kw)
+    signal = gc.ShiftSignal.from_tariff(flat, day[0], metered.end)
+    shifting = gc.shift_loads([metered], signal, flat)
+    assert "peak_kw" in shifting._repr_html_() and shifting.plot().data[0].y.max() > 1

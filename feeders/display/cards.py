@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from feeders.clock import format_duration
+from feeders.errors import InputError
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -87,11 +88,13 @@ class Charted(Shown):
         """The series as a Plotly figure, with 8 panels of 8 lines at most."""
         from feeders.display import charts
 
-        whole = self._panels()
+        if not (whole := self._panels()):
+            raise InputError(f"there is nothing to draw in {self!r}")
         drawn = {name: whole[name].iloc[:, :_MOST_LINES] for name in list(whole)[:_MOST_PANELS]}
         shown, held = (sum(one.shape[1] for one in part.values()) for part in (drawn, whole))
         rest = f" ({shown} of {held:,} series)" if shown < held else ""
-        return charts.titled(charts.panels(drawn), self._card().heading + rest)
+        figure = charts.panels(drawn, panel_height=280 if len(drawn) == 1 else 160)
+        return charts.titled(figure, self._card().heading + rest)
 
 
 def _shown(value: object) -> str:

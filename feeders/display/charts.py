@@ -78,9 +78,15 @@ def bars(table: pd.DataFrame, y_title: str, x_title: str = "", stacked: bool = F
 def panels(tables: Mapping[str, pd.DataFrame], panel_height: int = 160) -> go.Figure:
     """Line charts above one another on a shared axis; each key titles a vertical axis."""
     figure = make_subplots(len(tables), shared_xaxes=True, vertical_spacing=0.12 / len(tables))
+    colours: dict[object, str] = {}  # a name that recurs keeps its colour and its legend entry
+    listed = set()
     for row, (y_title, table) in enumerate(tables.items(), start=1):
         for name in table.columns:
-            figure.add_trace(_line(table[name]).update(showlegend=table.shape[1] > 1), row, 1)
+            colour = colours.setdefault(name, COLOURS[len(colours) % len(COLOURS)])
+            line = _line(table[name]).update(line_color=colour, legendgroup=label(name))
+            if is_listed := table.shape[1] > 1 and name not in listed:
+                listed.add(name)
+            figure.add_trace(line.update(showlegend=is_listed), row, 1)
         figure.update_yaxes(title=label(y_title), row=row)
     index = next(iter(tables.values())).index
     if index.name and not isinstance(index, pd.DatetimeIndex):
