@@ -24,12 +24,13 @@ _CAUSES = {
 
 
 def describe_findings(
-    error: ValidationError, model: type[BaseModel], settings: Mapping[str, Any]
+    error: ValidationError, model: type[BaseModel], settings: Mapping[str, Any], unknown: str = ""
 ) -> str:
-    """The findings on one line, each after the key that it concerns."""
+    """The findings on one line, each after the key that it concerns. `unknown` replaces the words
+    for a key that the model does not take."""
     causes: dict[str, list[str]] = defaultdict(list)
     for finding in error.errors():
-        causes[_dotted_key(finding, settings)].append(_cause(finding, model))
+        causes[_dotted_key(finding, settings)].append(_cause(finding, model, unknown))
     lines = {key: ", or ".join(dict.fromkeys(each)) for key, each in causes.items()}
     # A list whose items are all refused is also found too short, which is no second fault.
     return "; ".join(
@@ -52,11 +53,11 @@ def _dotted_key(finding: ErrorDetails, settings: Any) -> str:
     return ".".join(map(str, parts))
 
 
-def _cause(finding: ErrorDetails, model: type[BaseModel]) -> str:
+def _cause(finding: ErrorDetails, model: type[BaseModel], unknown: str) -> str:
     if finding["type"] in _UNKNOWN:
         *parent, key = finding["loc"]
         near = get_close_matches(str(key), _keys_under(model, parent), n=1, cutoff=0.7)
-        return f"unknown key (did you mean {near[0]}?)" if near else "unknown key"
+        return unknown or (f"unknown key (did you mean {near[0]}?)" if near else "unknown key")
     if finding["type"] == "union_tag_invalid":
         return "kind must be one of {expected_tags}, not {tag!r}".format(**finding["ctx"])
     cause = finding["msg"].removeprefix("Value error, ").removeprefix("Input ")

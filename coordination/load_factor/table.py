@@ -12,5 +12,4 @@ def read_habits(
     path: str | Path, options: ReadOptions | None = None, notes: list[str] | None = None
 ) -> list[tuple[str, Habit]]:
     """Each row's home, which is empty for every home, and its habit."""
-    most = MOST_HOMES * MOST_APPLIANCES
-    return read_habit_table(path, Habit.model_validate, most, options, notes)
+    return read_habit_table(path, Habit, MOST_HOMES * MOST_APPLIANCES, options, notes)

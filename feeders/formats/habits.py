@@ -1,19 +1,20 @@
 """A table of appliances and of the habits with which they are used."""
 
 import re
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from feeders.errors import InputError
 from feeders.files.records import Records, read_records
 from feeders.options import ReadOptions
+from feeders.validation import describe_findings
 
-Built = TypeVar("Built")
+Built = TypeVar("Built", bound=BaseModel)
 
+_NOT_OF_KIND = "does not apply to this kind; leave it empty"
 _MOST_KW = 50
 _NUMBERS = "power_kw", "hours", "capacity_kwh", "efficiency", "arrival_soc", "target_soc"
 _USAGE = tuple(f"h{hour:02}" for hour in range(24))
@@ -25,12 +26,12 @@ _WINDOW = re.compile(r"[\s,;]*(\d+:\d+)\s*(?:[-\u2013\u2014]|to)\s*(\d+:\d+)[\s,
 
 def read_habit_table(
     path: str | Path,
-    build: Callable[[dict[str, Any]], Built],
+    model: type[Built],
     most: int,
     options: ReadOptions | None,
     notes: list[str] | None,
 ) -> list[tuple[str, Built]]:
-    """Each row's home, which is empty for every home, and what `build` makes of its settings."""
+    """Each row's home, which is empty for every home, and its settings as a `model`."""
     records = read_records(path, _REQUIRED, _OPTIONAL, options, notes)
     if len(records) > most:
         raise InputError(f"{path}: the table may have {most:,} rows")
@@ -47,14 +48,16 @@ def read_habit_table(
         try:
             appliance = {"name": name, "kind": _kind(kind), "windows": _windows(windows), **given}
             settings = {
-                "appliance": appliance,
                 "usage": () if np.isnan(usage[row]).all() else np.nan_to_num(usage[row]).tolist(),
                 "least_minutes": least_minutes[row],
                 "heavy": _is_yes(heavy),
             }
-            habits.append(build(settings))
+            habits.append(model.model_validate({"appliance": appliance, **settings}))
+        except ValidationError as error:
+            cause = describe_findings(error, model, appliance | settings, _NOT_OF_KIND)
+            raise records.error(row, f"{name}: {cause.removeprefix(f'{name}: ')}") from None
         except ValueError as error:
-            raise records.error(row, f"{name}: {_cause(error).removeprefix(f'{name}: ')}") from None
+            raise records.error(row, f"{name}: {error}") from None
     return list(zip(records.text("home", ""), habits, strict=True))
 
 
@@ -82,15 +85,3 @@ def _is_yes(text: str) -> bool:
     if text.lower() not in (*_YES, *_NO):
         raise ValueError(f"heavy must be yes or no, not {text!r}")
     return text.lower() in _YES
-
-
-def _cause(error: ValueError) -> str:
-    if not isinstance(error, ValidationError):
-        return str(error)
-    finding = error.errors()[0]
-    if finding["type"] == "value_error":
-        return finding["msg"].removeprefix("Value error, ")
-    column = next(key for key in reversed(finding["loc"]) if isinstance(key, str))
-    if finding["type"] == "extra_forbidden":
-        return f"{column} does not apply to this kind; leave it empty"
-    return f"{column} is needed" if finding["type"] == "missing" else f"{column}: {finding['msg']}"

@@ -164,10 +164,10 @@ def test_a_table_reads_in_the_units_that_it_states(tmp_path):
     ("row", "message"),
     [
         ("oven,1,1,,", "kind must be"),
-        ("single-run,1,,,", "hours is needed"),
-        ("single-run,-1,1,,", "power_kw: .* greater than 0"),
+        ("single-run,1,,,", "hours: must be given"),
+        ("single-run,-1,1,,", "power_kw: should be greater than 0"),
         ("single-run,1,1,6 to 9,", "write windows as"),
-        ("single-run,1,1,06:00-25:00,", "'25:00' is not a time of day"),
+        ("single-run,1,1,06:00-25:00,", "windows.0.end: '25:00' is not a time of day"),
         ("interruptible,1,1.2,,45", "its 72 minutes cannot be split"),
     ],
 )
