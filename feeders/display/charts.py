@@ -53,10 +53,12 @@ def styled(figure: go.Figure, y_title: str = "", x_title: str = "", height: int 
 
 
 def titled(figure: go.Figure, title: str) -> go.Figure:
-    """A figure that stands alone, as in a notebook, with its title above the legend."""
-    heading = {"text": label(title[:1].upper() + title[1:]), "x": 0.01, "y": 1, "pad_t": 12}
+    """A figure that stands alone, as in a notebook. Its legend moves below, where it can wrap."""
     return figure.update_layout(
-        title={**heading, "yanchor": "top"}, margin_t=70, height=(figure.layout.height or 340) + 40
+        title={"text": label(title[:1].upper() + title[1:]), "x": 0.01},
+        legend={"yref": "container", "y": 0, "traceorder": "normal"},
+        margin_t=50,
+        height=(figure.layout.height or 340) + 50,
     )
 
 
