@@ -1,14 +1,14 @@
 import pandas as pd
 import pytest
 
-from feeders import InputError, Store, read, synthetic_sample
+from feeders import Dataset, InputError, Store, read, synthetic_sample
 from feeders.services import web
 from feeders.services.aemo.client import AemoClient
 from feeders.services.aemo.download import monthly_prices, nemweb_files
 from feeders.services.aemo.live import fetch_new
 from feeders.services.aemo.nemweb import REPORTS, listed, listed_for_month
 from feeders.services.web import DownloadError
-from tests.aemo_stand_in import CURRENT, MONTHLY, AemoStandIn, zipped
+from tests.aemo_stand_in import CURRENT, MONTHLY, AemoStandIn, mms_report, zipped
 from tests.feeders.samples import at, prices
 
 SAMPLE = synthetic_sample(36)
@@ -118,6 +118,57 @@ def test_an_earlier_copy_serves_when_aemo_does_not(aemo, client):
     assert january(client, tell=told.append) == files and "earlier copy" in told[0]
 
 
+def dispatch_zip(start, count):
+    """Both regions' dispatch results from `start`: NSW1's price is the minute of the interval."""
+    ends = pd.date_range(at(start), periods=count + 1, freq="5min")[1:]
+    rows = [
+        (
+            {"SETTLEMENTDATE": end, "REGIONID": region, "INTERVENTION": 0},
+            (end.minute - 5) % 60 + more,
+        )
+        for end in ends
+        for region, more in (("NSW1", 0), ("VIC1", 1000))
+    ]
+    tables = {
+        "DISPATCH,PRICE,5": [row | {"RRP": price} for row, price in rows],
+        "DISPATCH,REGIONSUM,9": [row | {"TOTALDEMAND": 7000} for row, _ in rows],
+    }
+    return zipped({"report.CSV": mms_report(tables)})
+
+
+def test_when_aemo_refuses_each_month_comes_from_wherever_nemweb_has_it(aemo, client):
+    aemo.fail(MONTHLY, *[403] * 50)
+    copy = f"{CURRENT}WebData/NEM/PRICEANDDEMAND/PRICE_AND_DEMAND_202407_NSW1.CSV"
+    aemo.files[copy] = prices(at("2024-07-31T23:00"), range(0, 60, 5))
+    archived = "PUBLIC_DVD_DISPATCHPRICE_202408010000.zip"
+    aemo.publish(AUGUST, {archived: dispatch_zip("2024-08-31T23:00", 12)})
+    daily = {"PUBLIC_DISPATCHIS_20240901.zip": dispatch_zip("2024-09-01", 288)}
+    aemo.publish("/Reports/ARCHIVE/DispatchIS_Reports/", daily)
+    told = []
+    monthly_prices("NSW1", "2024-07-01", "2024-10-01", client, tell=told.append)
+    assert "HTTP 403" in told[0] and "NEMWEB is used instead" in told[0]
+    assert sum(MONTHLY in path for path in aemo.requests) == client.attempts
+
+    aemo.requests.clear()
+    latest = "PUBLIC_DISPATCHIS_202409020005_1.zip"
+    aemo.publish(f"{CURRENT}DispatchIS_Reports/", {latest: dispatch_zip("2024-09-02", 1)})
+    files = monthly_prices("NSW1", "2024-07-01", "2024-10-01", client, tell=told.append)
+    price = read(files).series("price").dropna()
+    assert len(price) == 12 + 12 + 288 + 1 and (price == price.index.minute).all()
+    assert [path for path in aemo.requests if path.endswith(".zip")] == [
+        f"{CURRENT}DispatchIS_Reports/{latest}"
+    ]
+
+
+def test_the_user_agent_can_be_set(aemo, tmp_path, monkeypatch):
+    publish_months(aemo, [at("2025-01-01")])
+    monkeypatch.setenv("GRIDCAST_USER_AGENT", "from the environment")
+    for number, settings in enumerate([{}, {"user_agent": "given"}]):
+        with aemo.client(tmp_path / str(number), **settings) as client:
+            january(client)
+    assert aemo.agents == {"from the environment", "given"}
+
+
 def test_addresses_come_from_the_environment_and_keep_separate_caches(aemo, tmp_path, monkeypatch):
     for name, value in aemo.environment(tmp_path).items():
         monkeypatch.setenv(name, value)
@@ -220,3 +271,21 @@ def test_the_present_comes_first_and_failed_files_are_fetched_later(aemo, client
     assert store.dataset().series("price").index[-1] == at("2025-01-05T12:00")
     fetch_new(store, "NSW1", ["dispatch"], client)
     assert store.dataset().series("price").count() == 6
+
+
+def test_marks_stay_short_yet_miss_no_file_that_is_listed_late(aemo, client, tmp_path):
+    store, folder = Store(tmp_path / "store"), f"{CURRENT}DispatchIS_Reports/"
+    files = {
+        f"PUBLIC_DISPATCHIS_2025010100{minute + 5:02}_1.zip": dispatch_zip(
+            f"2025-01-01T00:{minute:02}", 1
+        )
+        for minute in range(0, 30, 5)
+    }
+    names = list(files)
+    store.add(Dataset([]), {"dispatch NSW1": names[:2]})  # as version 0.1.0 kept them
+    aemo.publish(folder, {name: files[name] for name in names if name != names[3]})
+    assert fetch_new(store, "NSW1", ["dispatch"], client).files == 3
+    aemo.publish(folder, files)
+    assert fetch_new(store, "NSW1", ["dispatch"], client, others=["VIC1"]).files == 1
+    assert store.marks("dispatch NSW1") == [f"{names[0]} {names[-1]}"]
+    assert store.dataset("VIC1").series("price").tolist() == [1015]

@@ -2,15 +2,12 @@
 
 import io
 import os
-import re
-import uuid
 import zipfile
 from pathlib import Path
 
-import httpx
-
 from feeders.files.sources import MAX_FILE_BYTES
-from feeders.services.web import WebClient, base_address, is_loopback
+from feeders.services.cache import cache_folder, cached_path
+from feeders.services.web import WebClient, base_address, is_loopback, wrong_content
 
 AEMO_URL = "https://aemo.com.au"
 NEMWEB_URL = "https://www.nemweb.com.au"
@@ -27,6 +24,7 @@ class AemoClient(WebClient):
         attempts: how often an address is tried.
         backoff_s: the wait after the first failure, which doubles after each further one.
         timeout_s: the longest silence from a server.
+        user_agent: by default GRIDCAST_USER_AGENT, or `gridcast/VERSION`.
     """
 
     public = True
@@ -41,11 +39,11 @@ class AemoClient(WebClient):
         attempts: int = 5,
         backoff_s: float = 1.0,
         timeout_s: float = 30.0,
+        user_agent: str | None = None,
     ) -> None:
         self.aemo_url = base_address(aemo_url, "GRIDCAST_AEMO_URL", AEMO_URL)
         self.nemweb_url = base_address(nemweb_url, "GRIDCAST_NEMWEB_URL", NEMWEB_URL)
-        usual = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "gridcast")
-        self.cache = Path(cache or os.environ.get("GRIDCAST_CACHE") or usual).expanduser()
+        self.cache = cache_folder(cache)
         local = is_loopback(self.aemo_url) and is_loopback(self.nemweb_url)
         super().__init__(
             attempts=attempts,
@@ -54,38 +52,14 @@ class AemoClient(WebClient):
             timeout_s=timeout_s,
             pause_s=(0 if local else 0.5) if pause_s is None else pause_s,
             largest_bytes=MAX_FILE_BYTES,
+            user_agent=user_agent,
         )
 
     def cached(self, base_url: str, name: str) -> Path:
-        """Where a site's file is kept. Sites are apart, so that a mirror's never pass as AEMO's."""
-        site = httpx.URL(base_url)
-        folder = f"{site.netloc.decode()}{site.path.rstrip('/')}"
-        return self.cache / "v1" / _file_name(folder) / _file_name(name)
-
-    def keep(self, path: Path, body: bytes) -> Path:
-        """Put a file in the cache, whole or not at all."""
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_name(f".{uuid.uuid4().hex}")
-        try:
-            with draft.open("wb") as file:
-                file.write(body)
-                file.flush()
-                os.fsync(file.fileno())
-            return draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        return cached_path(self.cache, base_url, name)
 
 
 def check_zip(body: bytes) -> str | None:
     if body.startswith(b"PK"):
         return None if zipfile.is_zipfile(io.BytesIO(body)) else "the zip file was cut off"
     return wrong_content(body, "a zip file")
-
-
-def wrong_content(body: bytes, wanted: str) -> str:
-    got = "a web page" if body.lstrip().startswith(b"<") else "other content" if body else "nothing"
-    return f"{got} came in place of {wanted}"
-
-
-def _file_name(text: str) -> str:
-    return re.sub(r"[^\w#.-]|^\.", "_", text)

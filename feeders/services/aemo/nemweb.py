@@ -7,10 +7,14 @@ from urllib.parse import unquote, urljoin
 
 import pandas as pd
 
-from feeders.clock import MARKET_TZ
+from feeders.clock import MARKET_TZ, parse_time
 from feeders.errors import InputError
-from feeders.services.aemo.client import AemoClient, check_zip, wrong_content
-from feeders.services.web import DownloadError
+from feeders.files.sources import open_bytes
+from feeders.formats.detect import read_source
+from feeders.options import ReadOptions
+from feeders.series.track import Found, Track
+from feeders.services.aemo.client import AemoClient, check_zip
+from feeders.services.web import DownloadError, wrong_content
 
 _LINK = re.compile(r"""<a\s[^>]{0,200}?href\s*=\s*["']([^"']+)""", re.IGNORECASE)
 _STAMP = re.compile(r"[_#](\d{8})(\d{4})?")
@@ -30,6 +34,7 @@ class NemwebReport:
         archive_days: the days in one ARCHIVE file.
         tables: its tables in the monthly archive, in `monthly_folder`.
         forecast: whether each file supersedes the one before.
+        minutes: the time from one file in CURRENT to the next.
     """
 
     folder: str
@@ -38,6 +43,7 @@ class NemwebReport:
     tables: tuple[str, ...]
     monthly_folder: str = "DATA"
     forecast: bool = False
+    minutes: int = 5
 
 
 REPORTS = {
@@ -46,7 +52,11 @@ REPORTS = {
     ),
     "trading": NemwebReport("TradingIS_Reports", "PUBLIC_TRADINGIS_", 7, ("TRADINGPRICE",)),
     "rooftop-pv": NemwebReport(
-        "ROOFTOP_PV/ACTUAL", "PUBLIC_ROOFTOP_PV_ACTUAL_MEASUREMENT_", 7, ("ROOFTOP_PV_ACTUAL",)
+        "ROOFTOP_PV/ACTUAL",
+        "PUBLIC_ROOFTOP_PV_ACTUAL_MEASUREMENT_",
+        7,
+        ("ROOFTOP_PV_ACTUAL",),
+        minutes=30,
     ),
     "rooftop-pv-forecast": NemwebReport(
         "ROOFTOP_PV/FORECAST",
@@ -54,6 +64,7 @@ REPORTS = {
         7,
         ("ROOFTOP_PV_FORECAST",),
         forecast=True,
+        minutes=30,
     ),
     "p5min": NemwebReport(
         "P5_Reports", "PUBLIC_P5MIN_", 1, ("P5MIN_REGIONSOLUTION",), forecast=True
@@ -66,6 +77,7 @@ REPORTS = {
         ("PREDISPATCHPRICE", "PREDISPATCHREGIONSUM"),
         "PREDISP_ALL_DATA",
         forecast=True,
+        minutes=30,
     ),
 }
 
@@ -101,6 +113,32 @@ def listed_for_month(client: AemoClient, report: NemwebReport, month: pd.Timesta
     wanted = re.compile(rf"PUBLIC_(DVD_({tables})_|ARCHIVE#({tables})#(ALL#)?FILE\d+#)\d+\.ZIP")
     links = _links(client, _MONTHLY.format(month=month, folder=report.monthly_folder))
     return [link for link in links if wanted.fullmatch(link.name.upper())]
+
+
+def covering(
+    report: NemwebReport,
+    archive: list[Link],
+    current: list[Link],
+    start: pd.Timestamp,
+    end: pd.Timestamp,
+) -> list[Link]:
+    """The bundles of ARCHIVE that overlap a period, and the CURRENT files that no bundle holds."""
+    span = pd.Timedelta(days=report.archive_days)
+    # A rooftop file is named for when it appears, half an hour after its interval.
+    lag = pd.Timedelta(minutes=30 * report.folder.endswith("ACTUAL"))
+    first, last = stamp_of(start + lag), stamp_of(end + lag)
+    bundles = [link for link in archive if stamp_of(start - span) < link.stamp < last]
+    spans = [(link.stamp, stamp_of(parse_time(link.stamp[:8]) + span)) for link in bundles]
+    singles = [link for link in current if first < link.stamp <= last]
+    return bundles + [link for link in singles if not any(a < link.stamp < b for a, b in spans)]
+
+
+def read_link(client: AemoClient, link: Link) -> list[Track]:
+    """The series in a listed file, of every region. Nothing is kept on disk."""
+    found = Found()
+    for source in open_bytes(link.name, fetch(client, link)):
+        read_source(source, ReadOptions(), found)
+    return found.tracks
 
 
 def fetch(client: AemoClient, link: Link) -> bytes:
