@@ -6,38 +6,47 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from feeders.clock import Duration, parse_duration
 from feeders.display.cards import Card, Charted
 from feeders.display.labels import SeriesLabel
 from feeders.errors import InputError
-from feeders.messages import Flag, Note, flag_of, show_count, show_length, show_names, show_time
+from feeders.messages import (
+    Flag,
+    Note,
+    assumed_unit,
+    flag_of,
+    show_count,
+    show_names,
+    show_time,
+)
+from feeders.series.issued import IssuedSeries, issued_series
 from feeders.series.resampling import (
-    Resampled,
-    lengths,
+    caveats,
     natural_step,
     resample,
     resample_issued,
     without_covered,
 )
 from feeders.series.summary import by_name, summarise
-from feeders.series.totals import TOTAL_RANK, total
+from feeders.series.totals import totals
 from feeders.series.track import UNNAMED, Track, in_time_order, join, plain, upsert
-from feeders.units import STANDARD_UNITS, scale
+from feeders.units import HOME_SERIES, STANDARD_UNITS, scale
 
 _HALF_A_CENT = 0.005  # AEMO gives one price both exactly and rounded
 
 
 class Dataset(Charted):
-    """Observations, and AEMO's forecasts of them, from any number of files.
+    """Observations, and others' forecasts of them and of the weather, from any number of files.
 
     Attributes:
         notes: what the user should be told. Taking a series can add to them (its gaps, the step
             used), so show them last.
         synthetic: whether the values are made up.
+        other_regions: the tracks that choosing a region set aside; see `neighbours`.
     """
 
     def __init__(
@@ -45,13 +54,14 @@ class Dataset(Charted):
     ) -> None:
         self.notes = list(dict.fromkeys(notes))
         self.synthetic = synthetic
+        self.other_regions: list[Track] = []
         self._unnamed_is_used = False
         groups = defaultdict(list)
         for track in tracks:
             if len(track.start):
                 groups[track.key].append(track)
         merged = {key: self._merged(group) for key, group in groups.items()}
-        for whole in _totals(merged.values()):
+        for whole in totals(merged.values()):
             merged[whole.key] = self._merged([*filter(None, [merged.get(whole.key)]), whole])
         self.tracks = list(merged.values())
         self._asked_region: str | None = None
@@ -69,6 +79,18 @@ class Dataset(Charted):
     def flags(self) -> set[Flag]:
         """What the notes are about, such as an assumed unit."""
         return {flag for note in self.notes if (flag := flag_of(note))}
+
+    def notes_about(self, flag: Flag) -> list[str]:
+        return [note for note in self.notes if flag_of(note) is flag]
+
+    @cached_property
+    def neighbours(self) -> dict[str, Dataset]:
+        """The other regions that the files hold, once one has been chosen, as inputs to it."""
+        regions = sorted({track.region for track in self.other_regions})
+        return {
+            region: Dataset(track for track in self.other_regions if track.region == region)
+            for region in regions
+        }
 
     @property
     def regions(self) -> list[str]:
@@ -93,12 +115,15 @@ class Dataset(Charted):
         return self.holding(track for track in self.tracks if track.site in ("", *wanted))
 
     def for_region(self, region: str) -> Dataset:
-        """One region's series, with those that belong to no region."""
+        """One region's series, with those that belong to no region. The others are `neighbours`."""
         if self.regions and region not in self.regions:
             raise InputError(
                 f"{self._where}: there is no data for {region}, only {', '.join(self.regions)}"
             )
-        part = self.holding(track for track in self.tracks if track.region in ("", region))
+        own = [track for track in self.tracks if track.region in ("", region)]
+        part = self.holding(
+            own, [track for track in self.tracks if track.region not in ("", region)]
+        )
         part._asked_region = region
         return part
 
@@ -121,7 +146,8 @@ class Dataset(Charted):
         track = self._track(name)
         seconds = natural_step(track) if step is None else _seconds(step)
         resampled = resample(track, seconds, delayed)
-        self._explain(track, resampled, delayed)
+        for note in caveats(track, resampled, delayed):
+            self._note(note)
         label = SeriesLabel(track.name, track.unit, self.synthetic)
         return label.attach(resampled.series(track.name))
 
@@ -150,7 +176,10 @@ class Dataset(Charted):
         return SeriesLabel(synthetic=self.synthetic).attach(table)
 
     def issued(self, name: str, step: Duration | None = None) -> pd.DataFrame | None:
-        """AEMO's forecasts of a series, in columns `issued`, `time` and `value`; None if none."""
+        """Forecasts of a series, in columns `issued`, `time` and `value`; None if there are none.
+
+        The issue times are the publisher's own stamps. For a model's inputs, see `issued_series`.
+        """
         if name in self:
             name = self._track(name).name
         forecasts = self.matching(name, forecasts=True)
@@ -161,6 +190,16 @@ class Dataset(Charted):
             step = self.step(name) if name in self else pd.Timedelta(seconds=natural_step(track))
         return resample_issued(track, _seconds(step))
 
+    def issued_series(self) -> list[IssuedSeries]:
+        """Every series of forecasts, the weather's too, dated by when each could first be had."""
+        return issued_series(self.tracks)
+
+    def copy(self) -> Dataset:
+        """The same series, with notes of their own."""
+        twin = self.holding(self.tracks)
+        twin.notes = list(self.notes)
+        return twin
+
     @property
     def _where(self) -> str:
         return show_names(dict.fromkeys(track.source for track in self.tracks), 2) or "the data"
@@ -169,10 +208,11 @@ class Dataset(Charted):
         if note not in self.notes:
             self.notes.append(note)
 
-    def holding(self, tracks: Iterable[Track]) -> Dataset:
-        """This dataset with other tracks, which are taken as they are."""
+    def holding(self, tracks: Iterable[Track], other_regions: Iterable[Track] = ()) -> Dataset:
+        """This dataset with other tracks, taken as they are, and any further neighbours."""
         part = Dataset((), synthetic=self.synthetic)
         part.tracks, part.notes = list(tracks), self.notes  # shared, so no note is lost
+        part.other_regions = [*self.other_regions, *other_regions]
         part._asked_region = self._asked_region
         return part
 
@@ -186,7 +226,7 @@ class Dataset(Charted):
         track, disputed = upsert(rows, _HALF_A_CENT if rows.name == "price" else 0)
         if len(disputed):
             text = (
-                f"{_title(track)}: {show_count(len(disputed), 'interval')} given more than once "
+                f"{track.title}: {show_count(len(disputed), 'interval')} given more than once "
                 f"with different values, first at {show_time(disputed[0])}; the last read is used"
             )
             self._note(Note(text, Flag.DISPUTED))
@@ -211,6 +251,8 @@ class Dataset(Charted):
         if plain(name) in STANDARD_UNITS and unnamed:
             track, unit = self._the_one(name, unnamed), STANDARD_UNITS[plain(name)]
             self._note_unnamed(unnamed, is_used=True)
+            if not track.unit:
+                self._note(assumed_unit(f"{track.source}: the value column", unit))
             factor = scale(track.unit, unit, f"{track.source}: the value column")
             return replace(track, name=plain(name), unit=unit, value=track.value * factor)
         if self.matching(name, forecasts=True):
@@ -235,6 +277,14 @@ class Dataset(Charted):
     def _the_one(self, name: str, tracks: list[Track]) -> Track:
         if len(tracks) == 1:
             return tracks[0]
+        own, *others = sorted(tracks, key=lambda track: not track.site)
+        if (
+            own.name in HOME_SERIES
+            and [(t.name, t.site) for t in others] == [(own.name, "")]
+            and own.site
+        ):
+            self._note(f"{others[0].source}: its {name} gives way to the meter's in {own.source}")
+            return own
         for option, choices in (
             ("--region", [track.region for track in tracks if track.region]),
             ("--site", [track.site for track in tracks if track.site]),
@@ -251,30 +301,6 @@ class Dataset(Charted):
             "or join them with --region"
         )
 
-    def _explain(self, track: Track, resampled: Resampled, delayed: bool) -> None:
-        title, step = _title(track), show_length(resampled.step)
-        if len(mixed := lengths(track)) > 1:
-            spelled = " and ".join(map(show_length, mixed))
-            self._note(f"{title}: the files mix {spelled} intervals; the step used is {step}")
-        if (longer := track.seconds > resampled.step).any() and not delayed:
-            self._note(
-                f"{title}: up to {show_time((track.start + track.seconds)[longer].max())}, "
-                f"{show_length(mixed[-1])} values are repeated on a {step} step, so each shows "
-                "before its interval has ended; forecasts scored there look better than they are"
-            )
-        if resampled.incomplete:
-            self._note(
-                f"{title}: in {show_count(resampled.incomplete, f'{step} interval')} some readings "
-                "are missing; the mean of the others is used"
-            )
-        if len(missing := np.flatnonzero(np.isnan(resampled.values))):
-            gaps = 1 + int((np.diff(missing) > 1).sum())
-            first = show_time(resampled.first + missing[0] * resampled.step)
-            self._note(
-                f"{title}: {show_count(len(missing), f'{step} interval')} missing in "
-                f"{show_count(gaps, 'gap')}, the first at {first}"
-            )
-
     def _card(self) -> Card:
         names = show_names(self.names) or "no observations"
         return Card(f"Dataset of {names}", synthetic=self.synthetic)
@@ -286,18 +312,5 @@ class Dataset(Charted):
         return by_name(self.tracks)
 
 
-def _totals(tracks: Iterable[Track]) -> list[Track]:
-    parts = defaultdict(list)
-    for track in tracks:
-        if track.part_of:
-            parts[track.region, track.site, track.part_of].append(track)
-    wholes = [total(group, name) for (_, _, name), group in parts.items()]
-    return [replace(whole, rank=np.full(len(whole.start), TOTAL_RANK)) for whole in wholes]
-
-
 def _seconds(step: Duration) -> int:
     return int(parse_duration(step).total_seconds())
-
-
-def _title(track: Track) -> str:
-    return f"{track.name} of {track.site}" if track.site else track.name

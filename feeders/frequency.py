@@ -19,7 +19,7 @@ from feeders.files.header import find_table
 from feeders.files.numbers import mostly_numbers, read_numbers
 from feeders.files.sheet import Table
 from feeders.files.sources import NotData, Source, open_file
-from feeders.formats.meanings import named_column
+from feeders.formats.channels import named_column
 from feeders.formats.time_column import read_timeline
 from feeders.messages import show_count, show_names, show_time
 from feeders.options import ReadOptions

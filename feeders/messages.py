@@ -18,6 +18,7 @@ class Flag(Enum):
     ASSUMED_METER_UNIT = auto()
     ASSUMED_PRICE_UNIT = auto()
     DISPUTED = auto()
+    TORN_LINE = auto()
 
 
 class Note(str):
@@ -33,6 +34,12 @@ class Note(str):
 
 def flag_of(note: str) -> Flag | None:
     return note.flag if isinstance(note, Note) else None
+
+
+def assumed_unit(what: str, unit: str) -> Note:
+    flag = Flag.ASSUMED_METER_UNIT if unit in ("kW", "kWh") else None
+    flag = Flag.ASSUMED_PRICE_UNIT if unit == "$/MWh" else flag
+    return Note(f"{what} has no unit, so it is taken as {unit}; set --unit if it is not", flag)
 
 
 def show_time(second: int | np.integer[Any]) -> str:

@@ -13,6 +13,13 @@ from feeders.errors import InputError
 from feeders.units import parse_unit
 
 REGIONS = ("NSW1", "QLD1", "SA1", "TAS1", "VIC1", "SNOWY1")
+_NMI_STARTS = {
+    "[47N]": "NSW1",
+    "[3Q]": "QLD1",
+    "2[01]|S": "SA1",
+    "8000|8590|T": "TAS1",
+    "[6V]": "VIC1",
+}
 _OFFSET = re.compile(r"(?:UTC|GMT)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", re.IGNORECASE)
 
 
@@ -22,6 +29,13 @@ def parse_region(name: str) -> str:
     if region not in REGIONS:
         raise InputError(f"{name!r} is not a region; choose from {', '.join(REGIONS[:-1])}")
     return region
+
+
+def state_of_nmi(nmi: str) -> str | None:
+    """The region of a meter, which the start of its National Metering Identifier shows."""
+    if re.fullmatch(r"[0-9A-Z]{10}\d?", nmi := nmi.strip().upper()):
+        return next((region for start, region in _NMI_STARTS.items() if re.match(start, nmi)), None)
+    return None
 
 
 def parse_timezone(name: str) -> tzinfo:
@@ -83,6 +97,10 @@ class ReadOptions(BaseModel):
     )
     first_time: str | None = Field(
         default=None, description="The start of the first row, for a file without times."
+    )
+    skip_torn_lines: bool = Field(
+        default=False,
+        description="Leave out, with a note, lines of a log that are cut short or run together.",
     )
 
     @field_validator("region")

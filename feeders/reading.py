@@ -11,25 +11,24 @@ import pandas as pd
 
 from feeders.dataset import Dataset
 from feeders.errors import InputError
-from feeders.files.decoding import open_sheet, pandas_sheet
-from feeders.files.sheet import Sheet
+from feeders.files.decoding import pandas_sheet
 from feeders.files.sources import NotData, is_clutter, open_file
-from feeders.formats.detect import read_sheet
-from feeders.messages import Note, flag_of, show_count, show_names
+from feeders.formats.detect import SheetReader, read_sheet, read_source
+from feeders.messages import Note, assumed_unit, flag_of, show_count, show_names
 from feeders.options import ReadOptions
+from feeders.series.household import completed
 from feeders.series.totals import total
 from feeders.series.track import Found, Track, plain
 from feeders.storage.store import Store, is_store
 from feeders.synthetic import synthetic_sample
-from feeders.units import MARKET_SERIES, STANDARD_UNITS, scale
+from feeders.units import HOME_SERIES, MARKET_SERIES, STANDARD_UNITS, scale
 
 Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 Data: TypeAlias = str | os.PathLike[str] | pd.Series | pd.DataFrame
-SheetReader = Callable[[Sheet, ReadOptions, Found], None]
 Progress = Callable[[list[Path]], Iterable[Path]]
 
 SAMPLE = Path("synthetic")
-_DOCUMENTS = {".pdf", ".md", ".html", ".json", ".yaml", ".yml", ".png", ".jpg", ".py", ".ipynb"}
+_DOCUMENTS = {".pdf", ".md", ".html", ".yaml", ".yml", ".png", ".jpg", ".py", ".ipynb"}
 
 
 def read(files: Data | Iterable[Data], options: ReadOptions | None = None) -> Dataset:
@@ -77,7 +76,7 @@ def gather(
     options: ReadOptions,
     found: Found,
     progress: Progress = iter,
-    reader: SheetReader = read_sheet,
+    reader: SheetReader | None = None,
 ) -> None:
     """Add what the files hold to `found`, opening each once."""
     named = [
@@ -91,7 +90,7 @@ def gather(
             continue
         for source in open_file(path, path in asked):
             try:
-                reader(open_sheet(source, options, found.notes), options, found)
+                read_source(source, options, found, reader)
             except NotData as error:
                 if source.named:
                     raise
@@ -118,7 +117,7 @@ def expand(path: Path) -> Iterator[Path]:
 def _add_held(path: Path, options: ReadOptions, found: Found) -> None:
     """Add a store, or the synthetic sample."""
     held = Store(path).dataset(options.region) if path.is_dir() else synthetic_sample()
-    found.extend(Found(held.tracks, held.notes, held.synthetic))
+    found.extend(Found(held.tracks + held.other_regions, held.notes, held.synthetic))
     if path.is_dir() and (options.unit or options.label or options.series):
         found.notes.append(
             f"{path}: a store keeps its data as it was ingested, so --unit, --label and "
@@ -134,9 +133,13 @@ def dataset_of(found: Found, options: ReadOptions, where: str) -> Dataset:
         found.notes.append(
             f"{show_count(len(passed), 'file')} passed over; the first is {passed[0]}"
         )
+    others = []
     if options.region in {track.region for track in found.tracks}:  # so no note is about another
+        others = [track for track in found.tracks if track.region not in ("", options.region)]
         found.tracks = [track for track in found.tracks if track.region in ("", options.region)]
-    dataset = Dataset(found.tracks, _condensed(found.notes), found.synthetic)
+    dataset = Dataset(
+        _given_way(found.tracks, found.notes), _condensed(found.notes), found.synthetic
+    )
     if options.columns:
         dataset = Dataset(_renamed(dataset, options.columns), dataset.notes, dataset.synthetic)
     for name in options.unit if isinstance(options.unit, dict) else ():
@@ -150,7 +153,29 @@ def dataset_of(found: Found, options: ReadOptions, where: str) -> Dataset:
                 for track in dataset.tracks
             ]
             dataset = Dataset(tracks, dataset.notes).for_region(options.region)
+    implied: list[str] = []
+    dataset = dataset.holding(completed(dataset.tracks, implied), others)
+    dataset.notes += _condensed(implied)
     return dataset if options.site is None else dataset.for_site(options.site)
+
+
+def _given_way(tracks: list[Track], notes: list[str]) -> list[Track]:
+    """The tracks, with a market's flows clear of a home's, and Amber's spot price of AEMO's."""
+    firm = {track.part_of or track.name for track in tracks if not track.gives_way}
+    firm |= set(HOME_SERIES) if firm & set(HOME_SERIES) else set()
+    kept = []
+    for track in tracks:
+        if track.gives_way and track.name in firm:
+            own = track.aliases[0]
+            notes.append(
+                f"{track.source}: {own} keeps its own name, and is not used as {track.name}"
+            )
+            unit = "MW" if track.unit == "kW" else track.unit
+            value = track.value * scale(track.unit, unit, own)
+            kept.append(replace(track, name=own, unit=unit, value=value, aliases=()))
+        else:
+            kept.append(track)
+    return kept
 
 
 def _condensed(notes: list[str]) -> list[str]:
@@ -176,13 +201,16 @@ def _renamed(dataset: Dataset, columns: dict[str, str]) -> list[Track]:
                 f"--column {name}={header}: there is no column {absent[0].strip()!r}; "
                 f"there is {show_names(dataset.names)}"
             )
-        name = plain(name) if plain(name) in STANDARD_UNITS else name.strip()
+        standard = plain(name).replace("_", "-")
+        name = standard if standard in STANDARD_UNITS else name.strip()
         by_place = defaultdict(list)
         for track in (track for each in headers for track in dataset.matching(each)):
             unit = STANDARD_UNITS.get(name, track.unit)
+            if unit and not track.unit:
+                dataset.notes.append(assumed_unit(f"{track.source}: {track.name}", unit))
             value = track.value * scale(track.unit, unit, f"{track.source}: {track.name}")
             by_place[track.region, track.site].append(replace(track, unit=unit, value=value))
-        made += [total(parts, name) for parts in by_place.values()]
+        made += [replace(total(parts, name), aliases=(name,)) for parts in by_place.values()]
     taken = {track.key for track in made}
     chosen = {(track.site, track.name) for track in made}
     for track in dataset.tracks:

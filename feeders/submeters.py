@@ -9,7 +9,8 @@ import pandas as pd
 from feeders.dataset import Dataset
 from feeders.errors import InputError
 from feeders.formats.load_shifting import ONLY_HOME
-from feeders.formats.meanings import Meaning, assumed_unit, in_standard_units
+from feeders.formats.meanings import Meaning, in_standard_units
+from feeders.messages import assumed_unit
 from feeders.options import ReadOptions
 from feeders.reading import read
 from feeders.series.track import plain

@@ -1,20 +1,31 @@
 """The standard series, and the units that files give them in."""
 
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
 from feeders.errors import InputError
 
+CONTROLLED_LOAD = "controlled-load"
+MARKET_SERIES = ("price", "demand", "rooftop-pv")
+HOME_SERIES = (
+    *("load", "pv", "import", "export", CONTROLLED_LOAD),
+    *("grid", "battery", "battery-charge", "battery-discharge"),
+)
+RETAIL_PRICES = {
+    "import": "buy-price",
+    "export": "sell-price",
+    CONTROLLED_LOAD: "controlled-load-price",
+}
+"""The series of a retailer's price for each of a meter's."""
 STANDARD_UNITS = {
     "price": "$/MWh",
     "demand": "MW",
     "rooftop-pv": "MW",
-    "load": "kW",
-    "pv": "kW",
-    "import": "kW",
-    "export": "kW",
+    **dict.fromkeys(HOME_SERIES, "kW"),
+    **dict.fromkeys(RETAIL_PRICES.values(), "$/MWh"),
 }
-MARKET_SERIES = ("price", "demand", "rooftop-pv")
 
 # Each unit's quantity, and its size in W, Wh or $/MWh.
 _UNITS = {
@@ -38,7 +49,7 @@ _BY_SPELLING = {unit.lower(): unit for unit in _UNITS} | {"watts": "W", "watt": 
 
 def known_unit(text: str, durations: bool = False) -> str | None:
     """The usual spelling of a unit, or None if it is not one of ours."""
-    spelling = text.lower().replace(" ", "").replace("aud", "$").replace("¢", "c")
+    spelling = re.sub("aud|eur|€|gbp|£", "$", text.lower().replace(" ", "")).replace("¢", "c")
     if durations and (short := _DURATIONS.get(spelling, spelling)) in SECONDS:
         return short
     return _BY_SPELLING.get(spelling.replace("cents", "c"))

@@ -3,9 +3,11 @@
 import codecs
 import csv
 import io
+import json
 import re
 import warnings
 from datetime import datetime, time, timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +24,7 @@ from feeders.series.track import UNNAMED, plain
 from feeders.units import STANDARD_UNITS
 
 MAX_CELLS = 100_000_000
+MAX_JSON_BYTES = 256 * 2**20
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -52,6 +55,23 @@ def open_sheet(source: Source, options: ReadOptions, notes: list[str]) -> Sheet:
     if start.startswith(b"```"):
         text = re.sub(rb"(?m)^```.*$", b"", text)
     return Sheet(source.name, text.removesuffix(b"\x1a"), options.separator)
+
+
+def open_json(source: Source, options: ReadOptions, notes: list[str]) -> Any:
+    """What a JSON file holds; None for a file of any other kind."""
+    start = source.content[:200].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
+    if not re.match(rb'\s*(\{\s*["}]|\[\s*[{\]])', start):
+        return None
+    if len(source.content) > MAX_JSON_BYTES:
+        raise NotData(f"{source.name}: larger than the limit of {MAX_JSON_BYTES >> 20} MiB of JSON")
+    try:
+        return json.loads(_utf8(source, options.encoding, notes))
+    except json.JSONDecodeError as error:
+        raise NotData(f"{source.name}, line {error.lineno}: broken JSON: {error.msg}") from None
+    except (RecursionError, ValueError):
+        raise NotData(
+            f"{source.name}: JSON that nests too deep, or has too long a number"
+        ) from None
 
 
 def _has_lone_return(text: bytes) -> bool:

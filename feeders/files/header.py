@@ -20,6 +20,10 @@ _TIME_NAME = re.compile(
     r"date|(?<!life)time|^from\b|\b(?:day|ds|ts|period|interval|start|end|ending|last changed)\b"
 )
 _SUMMARY = re.compile(r"(?i)(?:grand |sub)?(?:totals?|sum|average|mean|min|max)\b.{0,30}")
+_DATE_FORMAT = re.compile(r"(?i)(dd|mm|yyyy)\W(dd|mm)\W(dd|yyyy)\b.*")
+_COLUMN_TYPES = {"", "analog", "counter", "status"}
+_NMI = re.compile(r"(?i)\bnmi\b")
+_RANGE = r"^(.{8,30}?\d)(?: ?\(\w+\))? (?:-|to) (\d.{7,})$"
 
 
 def is_time_name(name: str) -> bool:
@@ -33,10 +37,14 @@ def find_table(sheet: Sheet, notes: list[str], header: Row | None = None) -> Tab
         below = [row for row in sheet.head if _has_data(row)] or sheet.head
         names = [""] * max(len(row.cells) for row in below)
     else:
-        below = list(islice((row for row in sheet.rows() if row.line > header.line), 2))
+        below = list(islice((row for row in sheet.rows() if row.line > header.line), 4))
         names = [tidy(cell) for cell in header.cells]
+        while below[1:] and _names_types(below[0]):
+            below.pop(0)
+    day_first = any(_NMI.search(cell) for row in sheet.head[:20] for cell in row.cells[:20])
     units = {}
     if header and below[1:] and not _has_data(below[0]) and _has_data(below[1]):
+        day_first |= below[0].cells[0].lower().startswith("dd")
         stated = (known_unit(tidy(cell).strip("()[]")) for cell in below.pop(0).cells)
         units = {column: unit for column, unit in enumerate(stated) if unit}
     table = sheet.table(names, below[0].line, notes) if below else None
@@ -45,7 +53,7 @@ def find_table(sheet: Sheet, notes: list[str], header: Row | None = None) -> Tab
         table = table.only(~(repeated & table.where(1, header.cells[1])))
     if not table:
         raise NotData(f"{sheet.name}: there is a header, but no row of data")
-    return replace(table, units=units, separator=sheet.separator)
+    return replace(table, units=units, separator=sheet.separator, day_first=day_first)
 
 
 def without_totals(table: Table, time: int, notes: list[str]) -> Table:
@@ -84,12 +92,35 @@ def with_joined(table: Table, date: int, clock: int) -> Table:
     return replace(table, columns=columns)
 
 
+def with_range_starts(table: Table) -> Table:
+    """The table with each column of periods, `time - time`, cut to their starts."""
+    columns = list(table.columns)
+    for column, cells in enumerate(columns[:10]):
+        if _is_range(table.cell(0, column)):
+            columns[column] = pc.replace_substring_regex(cells, _RANGE, r"\1")
+    return replace(table, columns=columns)
+
+
+def _is_range(cell: str) -> bool:
+    match = re.match(_RANGE, cell)
+    return match is not None and is_date(match[1]) and is_date(match[2].partition(" (")[0])
+
+
+def _is_time(cell: str) -> bool:
+    return is_date(cell) or _is_range(cell)
+
+
+def _names_types(row: Row) -> bool:
+    """SMA's files give each column's type, and then its unit, under its name."""
+    return {cell.lower() for cell in row.cells} <= _COLUMN_TYPES
+
+
 def _has_data(row: Row) -> bool:
-    return any(is_number(cell) or is_date(cell) for cell in row.cells)
+    return any(is_number(cell) or _is_time(cell) for cell in row.cells)
 
 
 def _header(head: list[Row]) -> Row | None:
-    dates = [next((i for i, cell in enumerate(row.cells) if is_date(cell)), None) for row in head]
+    dates = [next((i for i, cell in enumerate(row.cells) if _is_time(cell)), None) for row in head]
     counted = Counter(column for column in dates if column is not None).most_common(1)
     if not counted or (counted[0][1] < 3 and len(head) > 4 * counted[0][1] + 8):
         return _header_without_dates(head)
@@ -101,6 +132,9 @@ def _header(head: list[Row]) -> Row | None:
         for row, found in zip(head[:first], dates, strict=False)
         if found is None and len(row.cells) > max(column, 1)
     ]
+    above = [row for row in above if not _names_types(row)]
+    if above[1:] and _DATE_FORMAT.fullmatch(above[-1].cells[column]):
+        above.pop()
     named = [row for row in above if is_time_name(row.cells[column]) and _filled(row) > 1]
     wide = [row for row in above if 2 * _filled(row) >= _filled(head[first])]
     wordy = [row for row in wide if not _has_data(row)]

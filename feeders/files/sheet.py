@@ -93,6 +93,7 @@ class Table:
     units: dict[int, str] = field(default_factory=dict)
     separator: str = ","
     has_durations: bool = False  # whether `95 min` is a number
+    day_first: bool = False  # whether 01/02 is known to be the first of February
 
     def __len__(self) -> int:
         return len(self.lines)

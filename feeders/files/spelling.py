@@ -37,7 +37,7 @@ LARGEST = 1e30
 """Loggers write numbers past this to mean a fault."""
 MISSING = frozenset(
     ("", "-", "--", "nan", "na", "n/a", "null", "none", "unknown", "unavailable", "missing")
-) | {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "<na>"}
+) | {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "<na>", "n/e", "---"}
 _NUMBER = re.compile(
     r"(?P<open>\()?(?P<sign>[-+]?)[$€£]? ?(?P<sign2>-?)"
     r"(?P<digits>[.,]?\d(?:[\d.,']| (?=\d{3}))*)(?P<power>[eE][-+]?\d+)?"

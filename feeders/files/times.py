@@ -116,6 +116,8 @@ def _date_order(table: Table, column: int, parts: Table, notes: list[str]) -> st
         return next(iter(fitting.values()))
     if not fitting:  # the order that gets furthest shows the faulty cell
         return max(days, key=lambda order: days[order].index(None))
+    if table.day_first and "dmy" in fitting.values():
+        return "dmy"
     daily = [order for run, order in fitting.items() if max(run) - min(run) < 2 * len(set(run))]
     if len(daily) == 1 and len(dates) > 1 and len(parts.distinct(1)[0]) > 1:
         notes.append(

@@ -11,26 +11,19 @@ from feeders.files.numbers import read_numbers
 from feeders.files.sheet import Row, Sheet, Table
 from feeders.files.spelling import is_date, second_of_day, tidy
 from feeders.files.times import read_times
+from feeders.formats.channels import channels_of, key_columns, stated_unit, unit_column
+from feeders.formats.headings import split_unit
 from feeders.formats.intervals import place, zone_of
 from feeders.formats.irregular import from_counter
-from feeders.formats.meanings import (
-    Meaning,
-    channel_column,
-    channel_meaning,
-    in_standard_units,
-    meanings,
-    site_column,
-    split_unit,
-    stated_unit,
-)
-from feeders.formats.time_column import date_columns, time_column
+from feeders.formats.layouts import PLAIN
+from feeders.formats.meanings import Label, in_standard_units, meanings
+from feeders.formats.time_column import assumed_clock, date_columns, time_column
 from feeders.options import ReadOptions
 from feeders.series.track import DAY, UNNAMED, Found, Track
 
 _TIME = r"\d{1,2}:\d\d(?::\d\d)?(?: ?[ap]m)?"
 _SLOT = re.compile(rf"(?i)(?:\w+[ _])?({_TIME})( ?(?:-|to) ?{_TIME})?(?: ?\(?[kM]?Wh?\)?)?")
 _NUMBERED = re.compile(r"(?i)(?:interval|period|hh|p|i)?[ _]?(?:value)?[ _]?0*([1-9]\d{0,2})")
-_AT_THE_METER = {"load": "import", "pv": "export"}
 
 
 def day_rows_header(sheet: Sheet) -> Row | None:
@@ -60,17 +53,26 @@ def read_day_rows(table: Table, options: ReadOptions, found: Found) -> None:
     zone = zone_of(options, "Australia/Sydney" if ausgrid else None)
     if ausgrid and not options.timezone:
         found.notes.append(f"{table.source}: Ausgrid's layout, so times are Sydney local time")
-    groups = list(table.groups(site_column(table, options), channel_column(table)))
-    channels = list(dict.fromkeys(channel or UNNAMED for (_, channel), _ in groups))
-    for (site, channel), rows in groups:
-        unit = (
-            numbers[0].unit or stated_unit(table, rows) or split_unit(table.names[min(columns)])[1]
-        )
-        meaning = _meaning(table, channel or UNNAMED, channels, unit, options)
+    elif not options.timezone:
+        found.notes.append(assumed_clock(table.source))
+    # A distributor sees only the meter, so its "generation" is what the home exported.
+    has_nmi = table.find("nmi") is not None
+    layout = replace(PLAIN, unit="kWh", at_meter=has_nmi, always_net=has_nmi)
+    channels = channels_of(table, key_columns(table, options, layout), layout)
+    headed, units_at = split_unit(table.names[min(columns)])[1], unit_column(table)
+    units = [
+        numbers[0].unit or stated_unit(table, units_at, each.rows) or headed for each in channels
+    ]
+    labels = [
+        Label(each.name or UNNAMED, unit, "", each.series, each.number)
+        for each, unit in zip(channels, units, strict=True)
+    ]
+    distinct = list(dict.fromkeys(labels))
+    known = dict(zip(distinct, meanings(distinct, options, layout), strict=True))
+    for channel, label in zip(channels, labels, strict=True):
+        meaning, site, rows = known[label], channel.site, channel.rows
         if not meaning.unit and meaning.name != "price":
-            meaning = replace(meaning, unit="kWh")
-            if not ausgrid:
-                found.notes.append(f"{table.source}: values are taken as kWh; set --unit if not")
+            meaning = replace(meaning, unit="kWh", is_assumed=True)
         placed = place((days[rows, None] + np.array(list(columns.values()))).ravel(), zone)
         placed.explain(table.source, [values[rows].ravel()], found.notes)
         energy = meaning.is_energy and not options.cumulative
@@ -82,23 +84,6 @@ def read_day_rows(table: Table, options: ReadOptions, found: Found) -> None:
             "", "", start, np.full(len(start), step), value, site=site, source=table.source
         )
         found.tracks.append(in_standard_units(track, meaning, found.notes))
-
-
-def _meaning(
-    table: Table, channel: str, channels: list[str], unit: str, options: ReadOptions
-) -> Meaning:
-    meaning = channel_meaning(channel, unit, options)
-    meaning = (
-        meaning or meanings(channels, options, [unit] * len(channels))[channels.index(channel)]
-    )
-    # A distributor sees only the meter, so its "generation" is what the home exported.
-    if (
-        table.find("nmi") is not None
-        and not options.series
-        and channel.lower() not in _AT_THE_METER
-    ):
-        return replace(meaning, name=_AT_THE_METER.get(meaning.name, meaning.name))
-    return meaning
 
 
 def _timed(names: list[str]) -> dict[int, int]:

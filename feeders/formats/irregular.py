@@ -13,7 +13,7 @@ from feeders.messages import show_count, show_length
 from feeders.options import ReadOptions
 from feeders.series.resampling import MAX_INTERVALS
 from feeders.series.track import DAY
-from feeders.units import quantity
+from feeders.units import HOME_SERIES, quantity
 
 LONGEST_SPREAD = 7 * DAY
 """What a counter gained over a longer silence says too little about any interval in it."""
@@ -36,19 +36,24 @@ def is_counter(
         return False
     if options.cumulative is not None or re.search("(?i)cumulative|lifetime", meaning.header):
         return options.cumulative is not False
+    if meaning.counts is not None:
+        return meaning.counts
     known = values[~np.isnan(values)]
     moves = np.diff(known)
     rising = (moves > 0).any() and (moves < 0).sum() <= 0.05 * (moves > 0).sum()
-    energy = meaning.is_energy and len(known) >= 12
+    # No meter reads a hundred times its greatest change in every interval, and never falls.
+    towers = rising and known[0] > 100 * moves.max()
+    is_unitless = not meaning.unit and meaning.series in HOME_SERIES
+    energy = (meaning.is_energy or (is_unitless and towers)) and len(known) >= 12
     if not rising or not (energy or (logged and "power" not in meaning.header.lower())):
         return False
-    if logged or _RUNNING_TOTAL.search(meaning.header):
+    if logged or towers or _RUNNING_TOTAL.search(meaning.header):
         notes.append(f"{what} is read as a running total; set --not-cumulative if it is not")
         return True
-    doubt = f"{what} keeps rising, as a meter's running total does"
-    if known[0] > 100 * moves.max():
-        raise InputError(f"{doubt}; set --cumulative or --not-cumulative")
-    notes.append(f"{doubt}, but is read as energy in each interval; see --cumulative")
+    notes.append(
+        f"{what} keeps rising, as a meter's running total does, but is read as energy in each "
+        "interval; see --cumulative"
+    )
     return False
 
 
@@ -90,6 +95,15 @@ def from_samples(
     amounts = np.where(spacing <= longest_hold, values[:-1] * spacing, np.nan)
     start, sums = _shares(times, amounts, step, what)
     return start, sums / step
+
+
+def from_amounts(instants: Ints, values: Floats, step: int, ends: bool) -> tuple[Ints, Floats]:
+    """The start of each interval, and the sum of the energy that was logged in it."""
+    times, values = _in_order(instants, values)
+    slack = min(step // 10, 3 * 3_600)  # a local midnight is near the market's
+    times = times - 1 - slack if ends else times + slack
+    sums = pd.Series(values).groupby(times - (times + MARKET_OFFSET) % step).sum(min_count=1)
+    return sums.index.to_numpy(np.int64), sums.to_numpy()
 
 
 def _dropouts(totals: Floats) -> Flags:

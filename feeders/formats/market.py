@@ -27,7 +27,17 @@ _SERIES = {
 }
 _ENDS = ("SETTLEMENTDATE", "INTERVAL_DATETIME", "DATETIME")
 _RUNS = ("PREDISPATCHSEQNO", "RUN_DATETIME", "VERSION_DATETIME")
-COLUMNS = (*_SERIES, *_ENDS, *_RUNS, "REGIONID", "INTERVENTION", "LASTCHANGED", "TYPE", "QI")
+COLUMNS = (
+    *_SERIES,
+    *_ENDS,
+    *_RUNS,
+    "REGIONID",
+    "INTERVENTION",
+    "LASTCHANGED",
+    "TYPE",
+    "QI",
+    "PRICE_STATUS",
+)
 """All that is read from a table."""
 
 _ROOFTOP_TIERS = {"SATELLITE": 1, "MEASUREMENT": 2, "DAILY": 3}
@@ -107,7 +117,7 @@ def read_market(
                 numbers.values,
                 region,
                 issued=issued,
-                rank=rank,
+                rank=_below_firm(table, rank) if name == "price" else rank,
                 aliases=(header,),
                 source=table.source,
             )
@@ -179,3 +189,10 @@ def _ranks(reader: _Reader, intervened: np.ndarray) -> Ints | None:
     quality = np.round(100 * np.clip(reader.numbers("QI"), 0, 1)).astype(np.int64)
     changed = reader.times("LASTCHANGED")
     return tier * _TIER + quality * _QUALITY + (0 if changed is None else changed)
+
+
+def _below_firm(table: Table, rank: Ints | None) -> Ints | None:
+    """A price that AEMO may yet revise ranks below any other, that of a monthly file too."""
+    if (status := table.find("PRICE_STATUS")) is None:
+        return rank
+    return np.where(table.where(status, "NOT FIRM"), -1, 0 if rank is None else rank)

@@ -20,7 +20,7 @@ from feeders.files.times import read_times
 from feeders.messages import show_count
 from feeders.options import ReadOptions
 from feeders.series.track import DAY, Found, Track
-from feeders.units import known_unit, to_power
+from feeders.units import known_unit, quantity, scale, to_power
 
 _QUALITY = re.compile(r"[AEFNSV](?:\d\d)?", re.IGNORECASE)
 _RECORDS = {"100", "200", "250", "300", "400", "500", "550", "900"}
@@ -60,7 +60,9 @@ def read_nem12(sheet: Sheet, options: ReadOptions, found: Found) -> None:
         raise NotData(f"{sheet.name}: a NEM12 file with no 300 row of readings")
     days = [day for channel in channels for day in channel.days]
     lines, counts = np.array([day.line for day in days]), np.array([len(d.cells) for d in days])
-    dates = Table(sheet.name, ["the date"], [pa.array([day.date for day in days])], lines)
+    dates = Table(
+        sheet.name, ["the date"], [pa.array([day.date for day in days])], lines, day_first=True
+    )
     cells = pa.array([cell for day in days for cell in day.cells], pa.string())
     readings = Table(sheet.name, ["the readings"], [cells], np.repeat(lines, counts))
     midnights = read_times(dates, 0, options, found.notes).in_market_time()
@@ -70,6 +72,8 @@ def read_nem12(sheet: Sheet, options: ReadOptions, found: Found) -> None:
         seconds, count = 60 * channel.minutes, len(channel.days)
         start = (midnights[first_day:][:count, None] + np.arange(0, DAY, seconds)).ravel()
         unit, value = to_power(channel.unit, values[first_value:][: len(start)], seconds)
+        if quantity(unit) == "power":
+            unit, value = "kW", value * scale(unit, "kW", sheet.name)
         found.tracks.append(
             Track(
                 channel.suffix,

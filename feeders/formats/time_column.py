@@ -7,22 +7,29 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 import numpy as np
 
 from feeders.arrays import Ints
-from feeders.files.header import is_time_name, with_joined, without_totals
+from feeders.files.header import is_time_name, with_joined, with_range_starts, without_totals
 from feeders.files.numbers import read_numbers
 from feeders.files.sheet import Table
 from feeders.files.sources import NotData
 from feeders.files.spelling import is_date, is_number
 from feeders.files.times import read_times
+from feeders.formats.channels import named_column
 from feeders.formats.intervals import Placed, given_interval, place, place_ends, zone_of
-from feeders.formats.meanings import named_column
 from feeders.messages import show_names
-from feeders.options import ReadOptions
+from feeders.options import ReadOptions, parse_timezone
 from feeders.series.track import DAY
 
 _END = re.compile(r"\b(?:end|ending|ended|to|until|settlement ?date)\b")
 _START = re.compile(r"\b(?:start|starting|begin|beginning|from)\b")
 _NOT_THE_TIME = re.compile(r"\b(?:issued|origin|created|updated|modified|exported)\b")
 _NUMBERED = ("period", "period id", "interval", "trading interval", "hour", "hour ending")
+_NAMED_ZONES = {
+    r"\b(?:utc|gmt)\b(?! ?[+-]\d)": "UTC",
+    r"\b(?:nem|market) time\b|\baest\b(?!.?aedt)": "market",
+    r"\bcet.cest\b": "Europe/Brussels",
+    r"\beet.eest\b": "Europe/Athens",
+    r"\bwet.west\b": "Europe/Lisbon",
+}
 _CLOCK = re.compile(r"\d{1,2}:\d\d")
 
 
@@ -33,6 +40,7 @@ class TimeColumn:
     Attributes:
         columns: the columns that hold times, and so no values.
         ends: whether times mark the ends of intervals.
+        is_assumed: whether neither the file nor the options say which clock the times are on.
     """
 
     table: Table
@@ -40,6 +48,7 @@ class TimeColumn:
     wall: Ints
     zone: tzinfo
     ends: bool
+    is_assumed: bool = False
 
     def place(self, rows: Ints) -> tuple[Ints, Placed]:
         """Those rows oldest first, and their instants."""
@@ -54,6 +63,7 @@ class TimeColumn:
 
 def read_timeline(table: Table, options: ReadOptions, notes: list[str]) -> TimeColumn:
     """The times of a table's rows: from one column, from a date and a time, or from the options."""
+    table = with_range_starts(table)
     dated = date_columns(table)
     column = time_column(table, dated, options)
     if column is None:
@@ -75,18 +85,34 @@ def read_timeline(table: Table, options: ReadOptions, notes: list[str]) -> TimeC
         wall, name = wall + _numbered_seconds(table, number, options), name.replace("end", "")
         taken.add(number)
     ends = bool(_END.search(name) and not _START.search(name))
-    zone = zone_of(options, "UTC" if re.search(r"\b(utc|gmt)\b", name) else None)
-    if "local" in name and not (options.timezone or times.absolute):
+    stated = _stated_zone(name)
+    if stated and options.timezone and parse_timezone(stated).utcoffset(None) is None:
+        stated = None  # the heading names no city, so the option is the more exact
+    if stated and options.timezone and not times.absolute:
         notes.append(
-            f"{table.source}: {table.names[column]} is read as market time, UTC+10; "
-            "if it follows daylight saving, set --timezone, such as Australia/Sydney"
+            f"{table.source}: {table.names[column]} names its zone, so --timezone is not used"
         )
+    zone = parse_timezone(stated) if stated else zone_of(options)
     return TimeColumn(
         table,
         taken,
         wall,
         UTC if times.absolute else zone,
         ends if options.label is None else options.label == "end",
+        is_assumed=not (times.absolute or stated or options.timezone) and bool((wall % DAY).any()),
+    )
+
+
+def _stated_zone(name: str) -> str | None:
+    if offset := re.search(r"\b(?:utc|gmt) ?([+-](?:0?\d|1[0-4])(?::[0-5]\d)?)\b", name):
+        return offset[1]
+    return next((zone for words, zone in _NAMED_ZONES.items() if re.search(words, name)), None)
+
+
+def assumed_clock(source: str, example: str = "Australia/Sydney") -> str:
+    return (
+        f"{source}: its times are read as market time, UTC+10; if they follow a local clock, "
+        f"set --timezone, such as {example}"
     )
 
 

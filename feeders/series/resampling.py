@@ -1,6 +1,7 @@
 """Putting a track's intervals onto one regular step."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from feeders.arrays import Floats, Ints
 from feeders.clock import MARKET_OFFSET
 from feeders.errors import InputError
-from feeders.messages import show_length, show_time
+from feeders.messages import show_count, show_length, show_time
 from feeders.series.track import Track, market_times
 
 MAX_INTERVALS = 50_000_000
@@ -99,6 +100,32 @@ def resample(track: Track, step: int, delayed: bool = False) -> Resampled:
         )
     skipped = (first - begin) // tick
     return _means(ticks[skipped : skipped + count * width].reshape(count, width), first, step)
+
+
+def caveats(track: Track, resampled: Resampled, delayed: bool) -> Iterator[str]:
+    """What the user should know about a track on a step: its mixed lengths, repeats and gaps."""
+    title, step = track.title, show_length(resampled.step)
+    if len(mixed := lengths(track)) > 1:
+        spelled = " and ".join(map(show_length, mixed))
+        yield (f"{title}: the files mix {spelled} intervals; the step used is {step}")
+    if (longer := track.seconds > resampled.step).any() and not delayed:
+        yield (
+            f"{title}: up to {show_time((track.start + track.seconds)[longer].max())}, "
+            f"{show_length(mixed[-1])} values are repeated on a {step} step, so each shows "
+            "before its interval has ended; forecasts scored there look better than they are"
+        )
+    if resampled.incomplete:
+        yield (
+            f"{title}: in {show_count(resampled.incomplete, f'{step} interval')} some readings "
+            "are missing; the mean of the others is used"
+        )
+    if len(missing := np.flatnonzero(np.isnan(resampled.values))):
+        gaps = 1 + int((np.diff(missing) > 1).sum())
+        first = show_time(resampled.first + missing[0] * resampled.step)
+        yield (
+            f"{title}: {show_count(len(missing), f'{step} interval')} missing in "
+            f"{show_count(gaps, 'gap')}, the first at {first}"
+        )
 
 
 def _means(blocks: Floats, first: int, step: int) -> Resampled:

@@ -16,6 +16,8 @@ from feeders.clock import MARKET_TZ
 DAY = 86_400
 UNNAMED = "value"
 """The name of a column whose header does not say what it measures."""
+CONTROLLED_CIRCUIT = "controlled circuit"
+"""The alias of each part of `import` or `load` that its file names as controlled load."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,8 @@ class Track:
         aliases: the column names that the series also answers to.
         part_of: the series that is the sum of this one and its like, as `import` is of E1 and E2.
         source: the file that it came from, for messages.
+        gives_way: whether it goes by its first alias where another file has a better claim to its
+            name, as a region's imports in MW do beside a home's.
     """
 
     name: str
@@ -44,10 +48,15 @@ class Track:
     aliases: tuple[str, ...] = ()
     part_of: str = ""
     source: str = ""
+    gives_way: bool = False
 
     @property
     def key(self) -> tuple[str, str, str, bool]:
         return self.region, self.site, plain(self.name), self.issued is not None
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} of {self.site}" if self.site else self.name
 
     @property
     def ranks(self) -> Ints:

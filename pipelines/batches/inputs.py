@@ -32,9 +32,7 @@ class SharedSource(DataSource):
             _datasets[key] = whole
             while len(_datasets) > _DATASETS_KEPT:
                 del _datasets[next(iter(_datasets))]
-        # A copy with notes of its own, so that one site's gaps are not told of the next.
-        part = Dataset((), whole.notes, whole.synthetic)
-        part.tracks = whole.tracks
+        part = whole.copy()  # so that one site's gaps are not told of the next
         if not (self.files or self.region):
             return part
         part = part.for_region(self.options.region) if self.options.region else part

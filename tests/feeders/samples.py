@@ -41,3 +41,10 @@ def nem12(*channels):
 
 def noted(dataset, *words):
     return any(all(word in note for word in words) for note in dataset.notes)
+
+
+def kwh(dataset, name):
+    """All the energy of a series, which must have no gap."""
+    series = dataset.series(name)
+    assert series.notna().all()
+    return round(series.sum() * dataset.step(name) / pd.Timedelta("1h"), 6)

@@ -124,7 +124,7 @@ def test_energy_at_two_resolutions_is_one_power(load):
 def test_rows_of_several_sites_are_kept_apart_or_refused(load):
     text = table("time,house,kW", np.repeat(wall("2025-01-01", 6), 2), "ab" * 6, [1, 2] * 6)
     assert load(text, site_column="house", site="b").series("load").tolist() == [2] * 6
-    with pytest.raises(InputError, match=r"line 3: .* set --site-column"):
+    with pytest.raises(InputError, match=r"line 3: .* set --site-column 'house'"):
         load(text)
 
 
@@ -185,8 +185,10 @@ def test_a_counter_that_falls_gives_no_negative_or_huge_power(load, totals, gain
 
 def test_energy_that_only_rises_is_not_silently_taken_for_power(load):
     text = table("time,import_kwh", wall("2025-01-01", 20, "h"), range(9000, 9020))
-    with pytest.raises(InputError, match="--cumulative or --not-cumulative"):
-        load(text)
+    for spelling in text, text.replace("_kwh", ""):
+        dataset = load(spelling)
+        assert dataset.series("import").tolist() == [1] * 19
+        assert noted(dataset, "running total", "--not-cumulative")
     assert load(text, cumulative=False).series("import").iloc[0] == 9000
     assert load(text.replace("import", "total_import")).series("import").tolist() == [1] * 19
 

@@ -87,7 +87,7 @@ def test_a_long_table_is_split_into_years(tmp_path):
         "from 2021-01-01": 8_760,
         "from 2022-01-01": 8_760,
     }
-    assert "the last 30 hours" in notes[-1]
+    assert any("the last 30 hours" in note for note in notes)
     assert list(read_weather([path], start=parse_time("2021-07-01"))) == ["from 2021-07-01"]
 
 
