@@ -13,6 +13,7 @@ from dispatch.simulation.policy import Policy
 from feeders.clock import MARKET_TZ, Duration, format_duration
 from feeders.dataset import Dataset
 from feeders.errors import InputError
+from feeders.series.household import exceeds_a_home
 from forecasting.catalog import make_forecaster
 from forecasting.history import History, history_of
 from forecasting.place import Place
@@ -22,6 +23,10 @@ from pipelines.scenario.study import Section, Span
 
 SeriesName = Literal["price", "load_kw", "pv_kw", "heat_kw"]
 SYNTHETIC_HEAT = "The demand for heat is synthetic: made-up draws of hot water."
+NET_METER = (
+    "a net meter shows only what was bought and sold, so it cannot show the home's own load, its "
+    "PV or a battery that it already has; if it has one, add the battery's or inverter's export"
+)
 
 
 class SeriesChoice(Section):
@@ -41,6 +46,9 @@ class SeriesChoice(Section):
     pv_scale: NonNegative = 1.0
     synthetic_heat_kwh_per_day: NonNegative = 0.0
     timezone: str | None = None
+    most_kw: float = Field(100.0, gt=0)
+    """The most that the site draws or generates. Data that is often above it, or above a third of
+    it on average, is refused as being in the wrong unit."""
 
     @field_validator("timezone")
     @classmethod
@@ -66,11 +74,23 @@ class SeriesChoice(Section):
         place = Place.of_region(dataset.region, self.timezone)
         scales = {"load_kw": self.load_scale, "pv_kw": self.pv_scale, "heat_kw": 1.0}
         series = {key: _in_kw(dataset, name, step) * scales[key] for key, name in names.items()}
+        for key in sorted({"load_kw", "pv_kw"} & names.keys()):
+            self._refuse_impossible(names[key], series[key] / max(scales[key], 1.0))
+        if is_net and NET_METER not in dataset.notes:
+            dataset.notes.append(NET_METER)
         if self.has_synthetic_heat:
             index = series["load_kw"].index
             series["heat_kw"] = hot_water_kw(index, self.synthetic_heat_kwh_per_day)
         price = history_of(dataset, "price", step, place=place) if with_price else None
         return Conditions(price, **series, place=place)
+
+    def _refuse_impossible(self, name: str, power_kw: pd.Series) -> None:
+        if exceeds_a_home(power_kw, self.most_kw):
+            raise InputError(
+                f"{name} averages {power_kw.mean():,.0f} kW and reaches {power_kw.max():,.0f} kW, "
+                "which no home's does; give its unit, as in --unit W or --unit Wh, or "
+                "--cumulative for a running total. For a larger site, raise household.most_kw"
+            )
 
 
 class Control(Section):
