@@ -10,6 +10,7 @@ import re
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -18,21 +19,28 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from feeders.arrays import Ints
 from feeders.clock import MARKET_OFFSET
 from feeders.errors import InputError
 
-VERSION = 1
+VERSION = 2
+"""Version 1 had one part for each period. That is a case of this layout, so it is read as it is."""
 MANIFEST = "gridcast-store.json"
 LOCK_SECONDS = 120
 
 TableEntry = dict[str, Any]
-"""One table in the manifest: its `key`, its `parts` by period, and facts about it."""
+"""One table in the manifest: its `key`, its `parts` by first second, and facts about it."""
 
 _PART = re.compile(r"[0-9a-f]{32}\.parquet")
+_MOST_ROWS_REWRITTEN = 256
+_LARGEST_JOIN_BYTES = 2**23
 
 
 class Manifest:
-    """A folder of tables, each cut into periods so that a small write rewrites little."""
+    """A folder of tables, each cut by time into parts so that a small write rewrites little.
+
+    A part holds the rows from its first second up to the next part's, and never spans two periods.
+    """
 
     def __init__(self, root: Path) -> None:
         self.root = root
@@ -41,10 +49,10 @@ class Manifest:
         path = self.root / MANIFEST
         try:
             contents: dict[str, Any] = json.loads(path.read_bytes())
-            if contents["version"] != VERSION:
+            if contents["version"] not in range(1, VERSION + 1):
                 raise InputError(
                     f"{self.root}: a store of version {contents['version']}, and this Gridcast "
-                    f"reads version {VERSION}; upgrade Gridcast"
+                    f"reads up to version {VERSION}; upgrade Gridcast"
                 )
             parts = [name for entry in contents["tables"] for name in entry["parts"].values()]
             if all(map(_PART.fullmatch, parts)) and isinstance(contents["marks"], dict):
@@ -74,11 +82,13 @@ class Manifest:
         found = []
         for entry in filter(wanted, self.contents()["tables"]):
             firsts = [
-                t for t in sorted(map(int, entry["parts"])) if low - entry["period"] < t < high
+                first
+                for first, following in pairwise([*_firsts(entry), np.inf])
+                if first < high and low < min(following, first + entry["period"])
             ]
             if parts := [self.part(entry["parts"][str(first)]) for first in firsts]:
                 table = pa.concat_tables(parts, promote_options="default")
-                times = table[entry["by"]].to_numpy().astype("M8[s]").astype(np.int64)
+                times = seconds_of(table[entry["by"]])
                 if (inside := (times >= low) & (times < high)).any():
                     found.append((entry, table if inside.all() else table.filter(inside)))
         return found
@@ -138,7 +148,8 @@ class Manifest:
             lock.release()
 
     def _commit(self, contents: dict[str, Any]) -> None:
-        _write_through(self.root / ".next", json.dumps(contents).encode())
+        text = json.dumps(contents | {"version": VERSION}, separators=(",", ":"))
+        _write_through(self.root / ".next", text.encode())
         (self.root / ".next").replace(self.root / MANIFEST)
         _sync_folder(self.root)
 
@@ -162,6 +173,7 @@ class Draft:
         """The table with this key; a new one is cut into `period` seconds of its column `by`."""
         tables: list[TableEntry] = self.contents["tables"]
         if found := [entry for entry in tables if entry["key"] == key]:
+            found[0]["period"] = max(found[0]["period"], period)  # version 1's were shorter
             return found[0]
         tables.append({"key": key, "by": by, "period": period, "parts": {}})
         return tables[-1]
@@ -176,33 +188,74 @@ class Draft:
         rows: pa.Table,
         combine: Callable[[pa.Table, pa.Table], pa.Table | None],
     ) -> None:
-        """Add rows, sorted by time. `combine(old, new)` is a period's rows; None keeps it."""
-        times, period, end = rows[entry["by"]].to_numpy(), entry["period"], 0
-        while end < len(times):
-            second = int(times[end].astype("M8[s]").astype(np.int64))
-            first = second - (second + MARKET_OFFSET) % period
-            begin, end = (
-                end,
-                int(np.searchsorted(times, np.datetime64((first + period) * 1_000, "ms"))),
-            )
+        """Add rows, sorted by time. `combine(old, new)` is a part's rows; None keeps it."""
+        times, period, end = seconds_of(rows[entry["by"]]), entry["period"], 0
+        while (begin := end) < len(times):
+            second = int(times[begin])
+            opens = second - (second + MARKET_OFFSET) % period
+            first = max(_firsts(entry, opens, second + 1), default=opens)
+            later = _firsts(entry, second + 1, opens + period)
+            end = int(np.searchsorted(times, min(later, default=opens + period)))
             stored = entry["parts"].get(str(first))
             old = self.manifest.part(stored) if stored else rows.slice(0, 0)
+            if not stored:
+                self._join(entry, _firsts(entry, opens - period, opens))
+            elif len(old) > _MOST_ROWS_REWRITTEN and not later:
+                newest = seconds_of(old[entry["by"]])[-1]
+                if second > newest:
+                    self._join_latest(entry, _firsts(entry, opens, second))
+                    first, old = second, rows.slice(0, 0)
+                else:
+                    end = int(np.searchsorted(times, newest, "right"))
             if (merged := combine(old, rows[begin:end])) is not None:
                 self.set(entry["parts"], str(first), self._write(merged))
 
+    def _join_latest(self, entry: TableEntry, firsts: list[int]) -> None:
+        """Join the last parts while they are of like size, so that a row is rewritten only as
+        often as its part doubles, and a period has few parts."""
+        joined = [firsts.pop()]
+        while firsts and self._bytes(entry, firsts[-1:]) < 1.5 * self._bytes(entry, joined):
+            joined.insert(0, firsts.pop())
+        self._join(entry, joined)
+
+    def _join(self, entry: TableEntry, firsts: list[int]) -> None:
+        if len(firsts) > 1 and self._bytes(entry, firsts) < _LARGEST_JOIN_BYTES:
+            tables = [self.manifest.part(entry["parts"].pop(str(first))) for first in firsts]
+            whole = pa.concat_tables(tables, promote_options="default")
+            self.set(entry["parts"], str(firsts[0]), self._write(whole))
+
+    def _bytes(self, entry: TableEntry, firsts: list[int]) -> int:
+        folder = self.manifest.root / "parts"
+        return sum((folder / entry["parts"][str(first)]).stat().st_size for first in firsts)
+
     def _write(self, table: pa.Table) -> str:
         name, sink = f"{uuid.uuid4().hex}.parquet", pa.BufferOutputStream()
-        whole = [f.name for f in table.schema if not pa.types.is_floating(f.type)]
+        encodings = {
+            field.name: "BYTE_STREAM_SPLIT" if field.type == "double" else "DELTA_BINARY_PACKED"
+            for field in table.schema
+        }
         pq.write_table(
             table,
             sink,
             use_dictionary=False,
             write_statistics=False,
-            column_encoding=dict.fromkeys(whole, "DELTA_BINARY_PACKED"),
+            column_encoding=encodings,
+            compression="zstd",
             write_page_checksum=True,
+            store_schema=False,
         )
         _write_through(self.manifest.root / "parts" / name, sink.getvalue())
         return name
+
+
+def seconds_of(times: pa.ChunkedArray) -> Ints:
+    """A column of times as seconds since 1970."""
+    return np.asarray(times.cast(pa.int64()).to_numpy() // 1_000)
+
+
+def _firsts(entry: TableEntry, since: float = -np.inf, until: float = np.inf) -> list[int]:
+    """The first second of each of a table's parts, in order."""
+    return sorted(first for first in map(int, entry["parts"]) if since <= first < until)
 
 
 def _write_through(path: Path, content: bytes) -> None:

@@ -16,14 +16,15 @@ from feeders.clock import MARKET_TZ, Time, parse_time
 from feeders.dataset import Dataset
 from feeders.errors import InputError
 from feeders.series.track import DAY, Track, epoch, join, plain, upsert
-from feeders.storage.manifest import MANIFEST, Draft, Manifest, TableEntry
+from feeders.storage.manifest import MANIFEST, Draft, Manifest, TableEntry, seconds_of
 from feeders.synthetic import NOTE
 
 _FORECAST_NUMBERS = ("forecast", "mean", "q10", "q90")
 FORECAST_COLUMNS = ("origin", "time", *_FORECAST_NUMBERS)
 
-# Days in a part: few files for a long history, and little to rewrite for one more interval.
-_PERIOD_DAYS = {"observations": 128, "issued": 4, "forecasts": 1, "schedules": 1}
+# The most days in a part: few files for a long history, and little to read for a short one.
+_PERIOD_DAYS = {"observations": 128, "issued": 16, "forecasts": 16, "schedules": 16}
+_HALF_A_CENT = 0.00501  # the monthly files round prices to cents
 _TIME = pa.timestamp("ms", "UTC")
 
 
@@ -59,6 +60,12 @@ class Store:
     def marks(self, name: str) -> list[str]:
         return list(self._manifest.contents()["marks"].get(name, []))
 
+    @property
+    def regions(self) -> list[str]:
+        """The market regions that it has series of."""
+        tables = self._manifest.contents()["tables"]
+        return sorted({entry["key"].get("region", "") for entry in tables} - {""})
+
     def dataset(
         self,
         region: str | None = None,
@@ -69,14 +76,12 @@ class Store:
         """The intervals that start, and AEMO's forecasts that were issued, in the period.
 
         The forecasts are by far the larger part; `issued_since` gives them a start of their own.
+        With `region`, the other regions' series are the dataset's neighbours.
         """
         contents = self._manifest.contents()
-        regions = {entry["key"].get("region", "") for entry in contents["tables"]}
 
         def wanted(kind: str, entry: TableEntry) -> bool:
-            # An absent region reads all, so that the refusal can say what there is.
-            here = region not in regions or entry["key"].get("region") in ("", region)
-            return here and entry["key"]["kind"] == kind
+            return bool(entry["key"]["kind"] == kind)
 
         found = []
         for kind, first in (("observations", since), ("issued", issued_since or since)):
@@ -139,8 +144,9 @@ class Store:
             if not len(old):
                 changes.append(len(new))
                 return new
-            stored = _as_track(old, entry)
-            merged = upsert(join([stored, _as_track(new, entry)]))[0]
+            stored, added = _as_track(old, entry), _as_track(new, entry)
+            standing = _not_contradicted(stored, added) if _is_settled_price(track) else stored
+            merged = upsert(join([standing, added]))[0]
             changes.append(_changed_rows(stored, merged))
             return (
                 _as_table(merged) if changes[-1] or (stored.ranks != merged.ranks).any() else None
@@ -204,10 +210,6 @@ def _times(seconds: Ints) -> pa.Array:
     return pa.array(seconds * 1_000, _TIME)
 
 
-def _seconds(times: pa.ChunkedArray) -> Ints:
-    return np.asarray(times.cast(pa.int64()).to_numpy() // 1_000)
-
-
 def _as_table(track: Track) -> pa.Table:
     issued = {} if track.issued is None else {"issued": _times(track.issued)}
     rest = {"seconds": track.seconds, "value": track.value, "rank": track.ranks}
@@ -218,7 +220,7 @@ def _as_track(table: pa.Table, entry: TableEntry, source: str = "") -> Track:
     track = Track(
         entry["name"],
         entry["unit"],
-        _seconds(table["start"]),
+        seconds_of(table["start"]),
         table["seconds"].to_numpy(),
         table["value"].to_numpy(),
         entry["key"]["region"],
@@ -228,7 +230,19 @@ def _as_track(table: pa.Table, entry: TableEntry, source: str = "") -> Track:
         part_of=entry["part_of"],
         source=source,
     )
-    return replace(track, issued=_seconds(table["issued"])) if entry["by"] == "issued" else track
+    return replace(track, issued=seconds_of(table["issued"])) if entry["by"] == "issued" else track
+
+
+def _is_settled_price(track: Track) -> bool:
+    """AEMO's monthly files give the price that was settled, and no time of revision."""
+    return "RRP" in track.aliases and track.issued is None and not track.ranks.any()
+
+
+def _not_contradicted(stored: Track, settled: Track) -> Track:
+    """The stored prices, less those that the settled ones show to have been withdrawn."""
+    at = np.searchsorted(settled.start, stored.start).clip(max=len(settled.start) - 1)
+    is_same_interval = (settled.start[at] == stored.start) & (settled.seconds[at] == stored.seconds)
+    return stored.take(~is_same_interval | ~(abs(settled.value[at] - stored.value) > _HALF_A_CENT))
 
 
 def _changed_rows(stored: Track, merged: Track) -> int:

@@ -6,12 +6,13 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from feeders import InputError, ReadOptions, Store, read, synthetic_sample
+from feeders import Dataset, InputError, ReadOptions, Store, read, synthetic_sample
 from feeders.storage import manifest
 from tests.aemo_stand_in import mms_report
 from tests.feeders.samples import at, channel, nem12, prices, table, times, wall
@@ -106,6 +107,48 @@ def test_schedules_keep_any_numeric_columns_by_site(store):
         store.add_schedule(plan.assign(policy="safe"), "2025-01-01")
 
 
+def test_a_settled_price_replaces_a_withdrawn_one_and_leaves_an_exact_one(store, load):
+    rows = [
+        {"SETTLEMENTDATE": at(end), "REGIONID": "NSW1", "INTERVENTION": 0, "RRP": price}
+        | {"LASTCHANGED": at("2025-01-01")}
+        for end, price in (("2025-01-01T00:05", 15_000), ("2025-01-01T00:10", 80.12345))
+    ]
+    store.add(load(mms_report({"DISPATCH,PRICE,5": rows})))
+    store.add(load(prices("2025-01-01", [75, 80.12])))
+    assert store.dataset().series("price").tolist() == [75, 80.12345]
+
+
+def test_appending_rewrites_little_and_keeps_few_parts(store, monkeypatch):
+    monkeypatch.setattr(manifest, "_MOST_ROWS_REWRITTEN", 4)
+    monkeypatch.setattr("os.fsync", lambda _: None)
+    sample, written = synthetic_sample(30), []
+    [whole] = sample.matching("price")
+    store.add(Dataset([whole.take(slice(8000))]))
+    size = sum(map(len, contents(store).values()))
+    for row in range(8000, 8100):
+        before = contents(store)
+        store.add(Dataset([whole.take(slice(row - 1, row + 1))]))  # a feed repeats its last row
+        written.append(sum(len(new) for path, new in contents(store).items() if path not in before))
+    assert max(written) < size / 4 and len(contents(store)) < 10
+    corrected = replace(whole, value=whole.value + 1).take(slice(7990, 8050))
+    assert store.add(Dataset([corrected])) == 60
+    expected = sample.series("price")[:8100]
+    expected.iloc[7990:8050] += 1
+    assert store.dataset().series("price").equals(expected)
+    since = expected.index[8033]
+    assert store.dataset(since=since).series("price").equals(expected[since:])
+
+
+def test_the_parts_of_a_period_are_joined_once_it_is_over(store, monkeypatch):
+    monkeypatch.setattr(manifest, "_MOST_ROWS_REWRITTEN", 2)
+    monkeypatch.setattr("os.fsync", lambda _: None)
+    days = pd.date_range("2025-01-01", periods=40).strftime("%Y-%m-%d")
+    for number, day in enumerate(days):
+        store.add_forecasts(forecast(day, number), "price", "a")
+    assert store.forecasts("price")["forecast"].tolist() == sorted([*range(40)] * 3)
+    assert len(list((store.path / "parts").iterdir())) <= 6
+
+
 KILLED_WRITER = """
 import os, signal, sys, itertools
 from feeders import Store
@@ -188,7 +231,7 @@ def test_damage_or_a_later_version_is_reported_and_nothing_is_removed(store, loa
     whole = listing.read_text()
     for text, message in (
         (whole[:-9], "damaged"),
-        (json.dumps(json.loads(whole) | {"version": 2}), "version 2"),
+        (json.dumps(json.loads(whole) | {"version": 3}), "version 3"),
     ):
         listing.write_text(text)
         with pytest.raises(InputError, match=message):
