@@ -68,7 +68,8 @@ class ReadOptions(BaseModel):
         default=None, description="The column that names each row's site."
     )
     columns: dict[str, str] = Field(
-        default_factory=dict, description="Series by the column that holds them: {load: GC}."
+        default_factory=dict,
+        description="Series by their column, or sum of columns: {load: GC+CL}.",
     )
     series: str | None = Field(
         default=None, description="What the value columns measure; if several, each is a site."
@@ -76,14 +77,20 @@ class ReadOptions(BaseModel):
     unit: str | dict[str, str] | None = Field(
         default=None, description="The unit of the values, or of each column or series by name."
     )
-    timezone: str | None = Field(default=None, description="The zone of times that have no offset.")
+    timezone: str | None = Field(
+        default=None, description="The zone of times without an offset; by default, market time."
+    )
     label: Literal["start", "end"] | None = Field(
-        default=None, description="Whether a time marks the start or the end of its interval."
+        default=None,
+        description="Which end of its interval a time marks: the start, unless its heading says end.",
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
-        default=None, description="How to read 01/02/2024."
+        default=None,
+        description="How to read 01/02/2024, unless one order alone fits or runs day by day.",
     )
-    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
+    decimal: Literal[".", ","] | None = Field(
+        default=None, description="How to read 1,234, unless another cell shows the mark."
+    )
     separator: str | None = Field(
         default=None, pattern=r"^[\t !#-~]$", description="The character between cells."
     )
@@ -96,7 +103,8 @@ class ReadOptions(BaseModel):
         default=None, description="The length of a row's interval, where the times do not show it."
     )
     first_time: str | None = Field(
-        default=None, description="The start of the first row, for a file without times."
+        default=None,
+        description="With `interval`, the start of the first row of a file without times.",
     )
     skip_torn_lines: bool = Field(
         default=False,

@@ -32,7 +32,8 @@ def test_an_export_reads_back_as_the_same_series(gridcast, tmp_path, step):
         "synthetic"
         in gridcast("export", "synthetic", "--target", "load", "--step", step, "--out", first).err
     )
-    assert gridcast("export", first, "--target", "load", "--out", second).err == ""
+    (note,) = gridcast("export", first, "--target", "load", "--out", second).err.splitlines()
+    assert "no unit, so it is taken as kW" in note
     assert first.read_text() == second.read_text()
 
 
