@@ -82,7 +82,7 @@ class ReadOptions(BaseModel):
     )
     label: Literal["start", "end"] | None = Field(
         default=None,
-        description="Which end of its interval a time marks: the start, unless its heading says end.",
+        description="Which end of its interval a time marks; the start, unless headed as the end.",
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         default=None,
