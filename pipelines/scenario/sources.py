@@ -8,10 +8,12 @@ from pydantic import Field, field_validator, model_validator
 
 from feeders.clock import MARKET_TZ
 from feeders.dataset import Dataset
+from feeders.errors import InputError
 from feeders.options import ReadOptions, parse_region
 from feeders.reading import read
 from feeders.synthetic import synthetic_sample
 from pipelines.scenario.study import FilePaths, Instant, Section
+from pipelines.scenario.weather import WeatherOption, period_of
 from pipelines.terminal import progress
 
 DOWNLOAD_DAYS = 120
@@ -25,6 +27,8 @@ class DataSource(Section):
     region: str | None = Field(None, description="Download this region's prices from AEMO.")
     start: Instant | None = Field(None, description="Download from here; 120 days before `end`.")
     end: Instant | None = Field(None, description="Download up to here; today by default.")
+    weather: WeatherOption = None
+    """Download Open-Meteo's forecasts as inputs: `true` for the region's cities, or a section."""
     synthetic_days: int = Field(120, ge=2, le=3660)
     seed: int = Field(0, ge=0)
 
@@ -44,10 +48,23 @@ class DataSource(Section):
         notes: list[str] = []
         paths = [*self.files, *self._downloaded(notes)]
         if not paths:
-            return synthetic_sample(self.synthetic_days, self.seed)
+            return self._with_weather(synthetic_sample(self.synthetic_days, self.seed))
         dataset = read(paths, self.options)
         dataset.notes.extend(notes)
-        return dataset
+        return self._with_weather(dataset)
+
+    def _with_weather(self, dataset: Dataset) -> Dataset:
+        """Weather that cannot be had costs accuracy, but stops nothing."""
+        if self.weather is None:
+            return dataset
+        region = self.region or dataset.region
+        if not dataset.synthetic:
+            self.weather.coordinates(region)  # without a place, the scenario itself is at fault
+        try:
+            return self.weather.added_to(dataset, region, *period_of(dataset))
+        except InputError as error:
+            dataset.notes.append(f"the weather is not used: {error}")
+            return dataset
 
     def _downloaded(self, notes: list[str]) -> list[Path]:
         if self.region is None:
