@@ -2,13 +2,30 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test lint clean
+# Home Assistant pins versions that Gridcast cannot share, so it has an environment of its own.
+HOME_ASSISTANT_ENV ?= .venv/home-assistant
+HOME_ASSISTANT_PYTHON ?= $(PYTHON)
+NOT_ROOT := $(filter-out 0,$(shell id -u))
+
+.PHONY: run test test-connections connection-tools lint clean
 
 run: .venv/installed
 	$(BIN)/gridcast run --out out
 
 test: .venv/installed-dev
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile \
+		--ignore tests/connections
+
+# The tests start mosquitto and Home Assistant. That probes its network, so it gets only loopback.
+test-connections: .venv/installed-dev $(HOME_ASSISTANT_ENV)/installed connection-tools
+	OMP_NUM_THREADS=1 PATH="$$PATH:/usr/sbin" GRIDCAST_HOME_ASSISTANT_ENV="$(abspath $(HOME_ASSISTANT_ENV))" \
+		unshare --net $(if $(NOT_ROOT),--map-root-user) \
+		sh -c 'ip link set lo up && exec $(BIN)/pytest tests/connections'
+
+connection-tools:
+	@PATH="$$PATH:/usr/sbin"; { command -v mosquitto && command -v ip && command -v openssl; } >/dev/null || \
+		$(if $(NOT_ROOT),sudo) sh -c 'apt-get update -qq && \
+		DEBIAN_FRONTEND=noninteractive apt-get install -y -qq mosquitto iproute2 openssl >/dev/null'
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -30,3 +47,8 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable ".[dev]"
 	touch $@ .venv/installed
+
+$(HOME_ASSISTANT_ENV)/installed: tests/connections/requirements.txt
+	$(HOME_ASSISTANT_PYTHON) -m venv $(HOME_ASSISTANT_ENV)
+	$(HOME_ASSISTANT_ENV)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --no-deps --requirement $<
+	touch $@
