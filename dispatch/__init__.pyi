@@ -22,6 +22,8 @@ from .model.site import SiteState as SiteState
 from .model.tariffs import DemandCharge as DemandCharge
 from .model.tariffs import Flat as Flat
 from .model.tariffs import Period as Period
+from .model.tariffs import PriceSeries as PriceSeries
+from .model.tariffs import RetailPlan as RetailPlan
 from .model.tariffs import TimeOfUse as TimeOfUse
 from .model.tariffs import Wholesale as Wholesale
 from .planners.outlook import Ending as Ending

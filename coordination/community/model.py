@@ -89,8 +89,9 @@ class Community:
         Place(self.timezone)
         if not 0 < self.smoothing_weight < np.inf:
             raise InputError("smoothing_weight must be positive")
-        if not isinstance(self.tariff, Flat | TimeOfUse) or self.tariff.demand_charge:
+        if not isinstance(self.tariff, Flat | TimeOfUse) or self.tariff.has_demand_charge:
             raise InputError("a community's tariff is flat or time-of-use, with no demand charge")
+        self.tariff.require_plain_rates("a community")
         for battery in filter(None, self.batteries):
             battery.require_linear()
             if battery.initial_soc < battery.reserve_soc:

@@ -156,7 +156,8 @@ def schedule_appliances(
 def check_community(
     homes: Sequence[Household], tariff: Tariff, days: Sequence[pd.DatetimeIndex]
 ) -> None:
-    if tariff.demand_charge:
+    tariff.require_plain_rates("the community")
+    if tariff.has_demand_charge:
         raise InputError("the community plans a day at a time, so it cannot plan a demand charge")
     check_homes(homes, days)
 

@@ -94,6 +94,7 @@ class MicrogridNetwork:
         load_kw = np.column_stack([each.mean for each in of_meters(meters.load_kw, "load")])
         sun = of_meters(meters.pv_kw, "pv")
         pv_kw = np.column_stack([each.quantile(pv_quantile) for each in sun]).clip(0)
+        tariff.require_plain_rates("a microgrid")
         rates, spot = tariff.rates(local, slot), np.zeros(len(local))
         if rates.follows_spot:
             if prices is None:

@@ -94,6 +94,7 @@ def run_market(
         compare: solve each interval centrally too, for `MarketResult.gap`.
     """
     check_members(members)
+    tariff.require_plain_rates("a peer market")
     names, security = [member.name for member in members], security or Security()
     _check_series(names, load_kw, pv_kw)
     index, step = load_kw.index, load_kw.index[1] - load_kw.index[0]

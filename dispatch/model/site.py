@@ -42,6 +42,9 @@ class SiteState(NamedTuple):
         half_hour_kwh: the imports of the half hour in progress, under a demand charge.
         appliance_kwh: what each appliance has drawn for its job in hand. If it is empty, they are
             taken to have kept to their habits so far.
+        other_peaks_kw: as `peak_kw`, for each demand charge after the first.
+        block_kwh: what each stepped rate has counted in its billing cycle. If it is empty, the
+            cycle is taken to have been typical so far.
     """
 
     battery_kwh: float = 0.0
@@ -49,10 +52,12 @@ class SiteState(NamedTuple):
     peak_kw: float = 0.0
     half_hour_kwh: float = 0.0
     appliance_kwh: tuple[float, ...] = ()
+    other_peaks_kw: tuple[float, ...] = ()
+    block_kwh: tuple[float, ...] = ()
 
     def in_floats(self) -> SiteState:
         """Kernels are compiled for one type of number."""
-        return self._make(map(_in_floats, self))
+        return SiteState(*map(_in_floats, self))
 
 
 def _in_floats(value: Any) -> Any:
@@ -85,7 +90,7 @@ class Site(Parameters):
     @property
     def has_one_store(self) -> bool:
         """The battery's charge is all that links one interval to the next."""
-        return self.heat_store is None and self.tariff.demand_charge is None and not self.appliances
+        return not (self.heat_store or self.appliances or self.tariff.has_demand_charge)
 
     @property
     def physics(self) -> SitePhysics:

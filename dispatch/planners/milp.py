@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import chain, repeat
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dispatch.model.devices import EnergyStore, StoreVariables
 from dispatch.model.site import Site, SiteState
+from dispatch.model.tariffs import BlockSteps, DemandSteps
 from dispatch.model.timetable import Timetable
 from dispatch.planners.outlook import (
     AVAILABLE,
@@ -108,9 +110,16 @@ def add_site(
     problem.at_most((bought - overload)[cap < most_kw], cap[cap < most_kw])
     inverted = table[:, SELL] > table[:, BUY]
     problem.exclusive(bought[inverted], sold[inverted], tempted=True)
+    if outlook.blocks:  # a later block may invert the prices too
+        problem.exclusive(bought[~inverted], sold[~inverted])
 
     bill = ((bought * table[:, BUY] - sold * table[:, SELL]) * hours).sum()
-    bill += _demand_charge(problem, outlook, bought, state.peak_kw)
+    peaks_kw = chain([state.peak_kw], state.other_peaks_kw, repeat(0.0))
+    for demand, peak_kw in zip(outlook.demand_charges, peaks_kw, strict=False):
+        bill += _demand_charge(problem, demand, hours, bought, peak_kw)
+    for rate in outlook.blocks:
+        flow, limit_kw = (sold, most_sold_kw) if rate.is_export else (bought, most_kw)
+        bill += _block_surcharge(problem, rate, flow * hours, limit_kw * hours)
     problem.minimise(bill + (overload * hours).sum() * OVERLOAD_PER_KWH)
     problem.minimise(battery.energy_kwh[-1] * -ending.worth_per_kwh)
     for store, target_kwh in (battery, ending.battery_kwh), (heat_store, ending.heat_kwh):
@@ -178,14 +187,42 @@ def _add_heat(problem: Problem, site: Site, outlook: Outlook, store: StoreVariab
 
 
 def _demand_charge(
-    problem: Problem, outlook: Outlook, bought: Expression, peak_kw: float
+    problem: Problem, demand: DemandSteps, hours: Floats, bought_kw: Expression, peak_kw: float
 ) -> Expression:
     """The charge on each month's peak; the first month has already reached `peak_kw`."""
-    demand = outlook.demand
-    if demand is None or not (inside := demand.half_hour >= 0).any():
+    if not (inside := demand.half_hour >= 0).any():
         return Expression.of(0.0)
     months, first_step = np.unique(demand.month, return_index=True)
     peaks = problem.variables(len(months), lower=np.where(months == demand.month[0], peak_kw, 0))
-    above_peak = (bought - peaks[np.searchsorted(months, demand.month)]) * outlook.hours
+    above_peak = (bought_kw - peaks[np.searchsorted(months, demand.month)]) * hours
     problem.at_most(above_peak[inside].sum_by(demand.half_hour[inside]), 0.0)
     return (peaks * demand.days[first_step] * demand.price_per_kw_day).sum()
+
+
+def _block_surcharge(
+    problem: Problem, rate: BlockSteps, energy_kwh: Expression, most_kwh: Floats
+) -> Expression:
+    """What each cycle's energy costs beyond its first block's price.
+
+    A price that falls past an edge needs a binary for each cycle, which says that it was reached.
+    """
+    inside, surcharge = rate.share > 0, Expression.of(0.0)
+    if not inside.any():
+        return surcharge
+    _, first_step, cycle = np.unique(
+        rate.cycles.first[inside], return_index=True, return_inverse=True
+    )
+    counted_kwh = (energy_kwh * rate.share)[inside].sum_by(cycle)
+    for edge_kwh, rise in zip(rate.edges_kwh, rate.rises_per_kwh, strict=True):
+        edges_kwh, beyond_kwh = (
+            edge_kwh * rate.scale[inside][first_step],
+            problem.variables(len(first_step)),
+        )
+        if rise > 0:
+            problem.at_least(beyond_kwh, counted_kwh - edges_kwh)
+        else:
+            reached = problem.binaries(len(first_step))
+            problem.at_most(beyond_kwh, counted_kwh - reached * edges_kwh)
+            problem.at_most(beyond_kwh, reached * np.bincount(cycle, most_kwh[inside]))
+        surcharge += beyond_kwh.sum() * rise
+    return surcharge

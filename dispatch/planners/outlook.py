@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dispatch.model.tariffs import DemandSteps
+from dispatch.model.tariffs import BlockSteps, DemandSteps
 from feeders.arrays import Floats
 from feeders.display.cards import Card, Charted
 from feeders.errors import InputError
@@ -29,11 +30,18 @@ class Outlook:
     """Prices and flows over the steps of a horizon, one row of `table` a step.
 
     Build one with `Outlook.of`. The columns are numbered by this module's constants.
+
+    Attributes:
+        demand: a demand charge; `other_demand` holds any further ones.
+        blocks: stepped rates that are to be planned exactly, from the start of their cycles. The
+            table then holds the prices of their first blocks.
     """
 
     table: Floats
     demand: DemandSteps | None = None
     start: pd.Timestamp | None = None
+    other_demand: tuple[DemandSteps, ...] = ()
+    blocks: tuple[BlockSteps, ...] = ()
 
     @classmethod
     def of(
@@ -79,6 +87,16 @@ class Outlook:
     def hours(self) -> Floats:
         return self.table[:, HOURS]
 
+    @property
+    def demand_charges(self) -> tuple[DemandSteps, ...]:
+        return (self.demand, *self.other_demand) if self.demand else ()
+
+    def with_demand_charges(self, charges: Sequence[DemandSteps]) -> Outlook:
+        if not charges:
+            return self
+        first, *others = charges
+        return replace(self, demand=first, other_demand=tuple(others))
+
     def lengthened(self, fine_steps: int, merged: int) -> Outlook:
         """The first `fine_steps` as they are, and the rest averaged in groups of `merged`."""
         if merged == 1 or fine_steps >= len(self):
@@ -88,7 +106,8 @@ class Outlook:
         table = np.add.reduceat(self.table * self.hours[:, None], starts) / hours[:, None]
         table[:, HOURS] = hours
         table[:, IMPORT_CAP] = np.minimum.reduceat(self.table[:, IMPORT_CAP], starts)
-        return Outlook(table, self.demand and self.demand[starts], self.start)
+        longer = Outlook(table, start=self.start)
+        return longer.with_demand_charges([one[starts] for one in self.demand_charges])
 
 
 @dataclass(frozen=True)

@@ -47,8 +47,7 @@ def plan(
     state, ending, physics = state or site.initial_state, ending or Ending(), site.physics
     if site.battery:
         site.battery.require_linear()
-    suits_kernel = site.battery is not None and site.heat_store is None and outlook.demand is None
-    suits_kernel = suits_kernel and not site.appliances
+    suits_kernel = site.battery and not (site.heat_store or site.appliances or outlook.demand)
     if planner == "value" and not suits_kernel:
         raise InputError(
             "the value planner needs a battery, no heat store, no appliances and no demand charge"
@@ -56,7 +55,8 @@ def plan(
     if suits_kernel and planner != "programme":
         schedule = plan_by_value(physics, outlook, float(state.battery_kwh), ending)
         check_schedule(physics, outlook, state, schedule)
-        return schedule
+        if _stays_in_first_blocks(outlook, schedule):
+            return schedule
     try:
         schedule = plan_by_programme(site, outlook, state, ending, time_limit_s, gap)
         check_schedule(physics, outlook, state, schedule)
@@ -64,6 +64,15 @@ def plan(
         note = f"the solver failed ({error}), so self-consumption was used"
         return _safe_plan(site, outlook, state, ending, note)
     return schedule
+
+
+def _stays_in_first_blocks(outlook: Outlook, schedule: Plan) -> bool:
+    """If so, and no later block is cheaper, then ignoring the blocks lost nothing."""
+    for rate in outlook.blocks:
+        flow_kw = np.maximum(-schedule.grid_kw if rate.is_export else schedule.grid_kw, 0.0)
+        if rate.rises_per_kwh.min() < 0 or rate.surcharge(flow_kw * outlook.hours).any():
+            return False
+    return True
 
 
 def _safe_plan(site: Site, outlook: Outlook, state: SiteState, ending: Ending, note: str) -> Plan:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dispatch.model.site import SiteState
-from dispatch.planners.outlook import AVAILABLE, Ending, Outlook
+from dispatch.planners.outlook import AVAILABLE, Ending
 from dispatch.planners.planning import plan
 from dispatch.simulation.control import Setpoint
 from dispatch.simulation.moment import Moment
@@ -18,8 +18,8 @@ from feeders.errors import InputError
 class PerfectForesight:
     """Plans the whole replay at once, on the actual data.
 
-    `time_limit_s` matters only with a heat store, appliances or a demand charge, which need
-    HiGHS; it stops within 0.1% of the optimum. Any other site is solved exactly.
+    `time_limit_s` matters only with a heat store, appliances, blocks or a demand charge, which
+    need HiGHS; it stops within 0.1% of the optimum. Any other site is solved exactly.
     """
 
     time_limit_s: float = 60.0
@@ -28,7 +28,8 @@ class PerfectForesight:
     sees_future = True
 
     def foresee(self, simulator: Simulator, span: range, state: SiteState, ending: Ending) -> None:
-        outlook = _as_billed(simulator.actual(span.start, span.stop))
+        outlook, billed = simulator.actual(span.start, span.stop), simulator.billing.as_billed(span)
+        outlook = replace(outlook, blocks=billed.blocks).with_demand_charges(billed.demand)
         outlook.table[:, AVAILABLE] = ~simulator.conditions.missing[span.start : span.stop]
         best = plan(
             simulator.site, outlook, state, ending, time_limit_s=self.time_limit_s, gap=1e-3
@@ -50,12 +51,3 @@ class PerfectForesight:
             note=self.memory["note"],
             appliance_kw=tuple(appliance_kw),
         )
-
-
-def _as_billed(outlook: Outlook) -> Outlook:
-    """A month that the replay covers in part pays its demand charge for those days only."""
-    if (demand := outlook.demand) is None:
-        return outlook
-    _, month = np.unique(demand.month, return_inverse=True)
-    days = np.bincount(month, outlook.hours)[month] / 24
-    return replace(outlook, demand=replace(demand, days=days))

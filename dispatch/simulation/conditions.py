@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -32,6 +33,11 @@ class Conditions:
             that has one, or else market time.
         curtailed: true where `pv_kw` was measured while turned down. Those readings are raised to
             the last free one at that time of day, so that they are not learned as low sun.
+        controlled_kw: a controlled load, apart from `load_kw`. It is billed, and no battery or PV
+            supplies it. Where it has no reading it is off.
+        buy_price: for a tariff of kind `series`, the buying price; `price` is the selling price.
+        net_meter: `load_kw` and `pv_kw` are a meter's import and export. What it recorded both
+            ways within one interval is then billed both ways, with or without a battery.
 
     Attributes:
         values: every series as an array, zero if absent, with gaps filled from earlier readings.
@@ -46,6 +52,10 @@ class Conditions:
         heat_kw: pd.Series | History | None = None,
         place: Place | None = None,
         curtailed: pd.Series | None = None,
+        *,
+        controlled_kw: pd.Series | None = None,
+        buy_price: pd.Series | None = None,
+        net_meter: bool = False,
     ) -> None:
         given = dict(zip(SERIES, (price, load_kw, pv_kw, heat_kw), strict=True))
         places = [series.place for series in given.values() if isinstance(series, History)]
@@ -64,6 +74,8 @@ class Conditions:
             self.missing |= history.target.reindex(self.index).isna().to_numpy()
             self.values[name] = self._on_index(history.target)
         self._keep_signs()
+        self._controlled_kw, self._buy_price, self._net_meter = controlled_kw, buy_price, net_meter
+        self._add_billed_series()
         observed = self.histories["price"].observed if price is not None else None
         if observed is not None and "demand" in observed and observed["demand"].notna().any():
             self.values["demand"] = self._on_index(observed["demand"])
@@ -75,6 +87,20 @@ class Conditions:
     @property
     def end(self) -> pd.Timestamp:
         return self.index[-1] + self.step
+
+    def with_histories(self, histories: Mapping[str, History]) -> Conditions:
+        """The same site and metering, on other histories, such as longer or shorter ones."""
+        price, load_kw, pv_kw, heat_kw = map(histories.get, SERIES)
+        return Conditions(
+            price,
+            load_kw,
+            pv_kw,
+            heat_kw,
+            self.place,
+            controlled_kw=self._controlled_kw,
+            buy_price=self._buy_price,
+            net_meter=self._net_meter,
+        )
 
     def local(self, first: int, stop: int) -> pd.DatetimeIndex:
         """Intervals by position, on the wall clock; they may reach past the data."""
@@ -118,6 +144,22 @@ class Conditions:
     def _on_index(self, series: pd.Series) -> Floats:
         filled = fill_gaps(series.to_numpy(), _DAY // self.step)
         return np.array(pd.Series(filled, series.index).reindex(self.index), float)
+
+    def _add_billed_series(self) -> None:
+        """What only the bill needs."""
+        values = self.values
+        if self._controlled_kw is not None:
+            values["controlled_kw"] = self._controlled_kw.reindex(self.index).fillna(0.0).to_numpy()
+        if self._net_meter:
+            values["two_way_kw"] = np.minimum(values["load_kw"], values["pv_kw"])
+        if self._buy_price is not None:
+            given = self._buy_price.reindex(self.index)
+            if pd.isna(given.iloc[0]):
+                raise InputError(
+                    f"there is no buying price at {self._time(0)}, where the data starts"
+                )
+            self.missing |= given.isna().to_numpy()
+            values["buy_price"] = self._on_index(given)
 
     def _keep_signs(self) -> None:
         """A negative load is generation, and an inverter's standby draw is load."""

@@ -10,6 +10,7 @@ import pandas as pd
 from dispatch.model.appliance_jobs import TINY
 from dispatch.model.site import SiteState
 from dispatch.planners.outlook import LOAD, Outlook
+from dispatch.simulation.blocks import Headroom
 from dispatch.simulation.simulator import Simulator
 from feeders.arrays import Floats
 from forecasting.history import History
@@ -30,7 +31,9 @@ class Moment:
         position: how many intervals of the data have ended.
         tick: how many have ended since 1970, which does not depend on where the data begins.
         rates: the tariff. `rates.buy(spot, position)` and `rates.sell(spot, position)` give $/kWh
-            at a spot price, for any position up to eight days ahead.
+            at a spot price, for any position up to eight days ahead. A stepped rate stands at the
+            price of one more kWh, so `rates` may change from one moment to the next.
+        demand: the demand charges by position, as far ahead. `peaks_kw` goes with them.
         hours: the length of an interval. `steps_per_day` of them make a day.
         uncertain: the series that the bill depends on.
         planned_kw: the appliances' power from now on, once it has been fixed with `given`.
@@ -48,7 +51,8 @@ class Moment:
         self.position, self.tick = position, simulator.first_tick + position
         self.state, self.price, self.planned_kw = state, price, planned_kw
         self.site = simulator.site if planned_kw is None else simulator.without_appliances
-        self.physics, self.rates = simulator.physics, simulator.rates
+        self.physics, self.rates = simulator.physics, simulator.billing.known_rates(position, state)
+        self.demand = self.rates.demand
         self.hours, self.steps_per_day = simulator.hours, simulator.steps_per_day
         self.uncertain = simulator.uncertain
 
@@ -78,6 +82,17 @@ class Moment:
         return self.uncertain not in ((), ("price",))
 
     @property
+    def peaks_kw(self) -> tuple[float, ...]:
+        """The highest half hour so far under each demand charge."""
+        return self._simulator.billing.peaks_kw(self.state)
+
+    @property
+    def headroom(self) -> Headroom:
+        """What the battery may add to this interval's imports or exports before a block ends."""
+        blocks = self._simulator.billing.blocks
+        return blocks.headroom(self.position, self.state.block_kwh) if blocks else Headroom()
+
+    @property
     def has_work_in_hand(self) -> bool:
         """An appliance's job has opened, and is not done."""
         jobs = self._simulator.timetable
@@ -98,18 +113,19 @@ class Moment:
 
     def hindsight(self, count: int) -> Outlook:
         """What happened in the last `count` intervals, as `plan` takes it."""
-        return self._simulator.actual(self.position - count, self.position)
+        return self._simulator.actual(self.position - count, self.position, self.rates)
 
     def outlook(self, count: int, values: Mapping[str, Floats]) -> Outlook:
         """The next `count` intervals as `plan` takes them, if the series took these values."""
-        outlook = self._simulator.outlook(self.position, count, values)
+        outlook = self._simulator.outlook(self.position, count, values, self.rates)
         if self.planned_kw is not None:
             outlook.table[: len(self.planned_kw), LOAD] += self.planned_kw[:count]
         return outlook
 
     def earlier(self, position: int) -> Moment:
-        """The start of an earlier interval, without its price. The state is still the present."""
-        return Moment(self._simulator, min(position, self.position), self.state)
+        """The start of an earlier interval, without its price. The stores are as at present."""
+        state = self.state._replace(block_kwh=()) if self.state.block_kwh else self.state
+        return Moment(self._simulator, min(position, self.position), state)
 
     def at_price(self, price: float) -> Moment:
         """This moment, had this spot price been known."""

@@ -20,7 +20,6 @@ from dispatch.simulation.control import Setpoint
 from dispatch.simulation.moment import Moment
 from dispatch.simulation.policy import Foreseeing, Policy
 from dispatch.simulation.results import Result
-from dispatch.simulation.settlement import settle
 from dispatch.simulation.simulator import Simulator
 from feeders.clock import Time
 from feeders.errors import InputError
@@ -73,13 +72,7 @@ def replay(
     appliances = pd.DataFrame(by_appliance, schedule.index, [one.name for one in site.appliances])
     if site.appliances:
         schedule.insert(2, "appliance_kw", appliances.sum(axis=1))
-    bill = settle(
-        site.tariff,
-        schedule["grid_kw"],
-        conditions.values["price"][span.start : span.stop],
-        conditions.place.timezone,
-        conditions.step,
-    )
+    bill = simulator.billing.bill(span, schedule["grid_kw"])
     schedule["cost"] += bill.intervals.sum(axis=1)
     notes = [f"In {count:,} of the intervals {note}." for note, count in fallbacks.items()]
     notes += _warnings(simulator, span, schedule, state, final_kwh)
@@ -149,6 +142,8 @@ def _schedule(simulator: Simulator, span: range, flows: np.ndarray) -> pd.DataFr
     for column, name in given.items():
         schedule.insert(0, column, conditions.values[name][steps])
     schedule.insert(0, "price", price.target.reindex(index) if price else np.nan)
+    if "controlled_kw" in conditions.values:
+        schedule["controlled_kw"] = conditions.values["controlled_kw"][steps]
     delivered_kw = schedule["heat_pump_kw"] * physics.cop - schedule["heat_store_kw"]
     schedule["unmet_heat_kw"] = (schedule["heat_kw"] - delivered_kw).round(9).clip(lower=0)
     schedule["cost"] = wear_cost(physics.battery, schedule["battery_kw"], simulator.hours)

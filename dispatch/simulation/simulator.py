@@ -10,16 +10,16 @@ import pandas as pd
 
 from dispatch.model.operation import Flows, operate
 from dispatch.model.site import Site, SiteState
-from dispatch.model.tariffs import DemandSteps
+from dispatch.model.tariffs import Rates
 from dispatch.model.timetable import Each, Timetable
 from dispatch.planners.outlook import Outlook
+from dispatch.simulation.billing import Billing
 from dispatch.simulation.conditions import FLOWS, Conditions
 from dispatch.simulation.control import Setpoint
 from feeders.arrays import Floats
 from feeders.errors import InputError
 
 LONGEST_HORIZON = pd.Timedelta(days=8)
-_HALF_HOUR_NS = 1800 * 10**9
 
 
 class Transition(NamedTuple):
@@ -42,17 +42,10 @@ class Simulator:
         self.first_tick = conditions.index[0].value // conditions.step.value
         self.steps_per_day = round(24 / self.hours)
         local = conditions.local(0, len(conditions.index) + LONGEST_HORIZON // conditions.step + 1)
-        self.rates = site.tariff.rates(local, conditions.step)
-        charge = site.tariff.demand_charge
-        self.demand = (
-            DemandSteps.of(charge, local, conditions.step, self.rates.gst) if charge else None
-        )
-        if self.rates.follows_spot and "price" not in conditions.histories:
-            raise InputError("a wholesale tariff needs spot prices; give them, or another tariff")
+        self.billing = Billing(site.tariff, conditions, local)
+        self.rates = self.billing.rates
         if "heat_kw" in conditions.histories and site.heat_pump is None:
             raise InputError("there is a demand for heat but no heat_pump to meet it")
-        if charge and _HALF_HOUR_NS % conditions.step.value:
-            raise InputError("a demand charge needs a step of 30min, or one that divides it")
         self.uncertain = tuple(
             name for name in conditions.histories if name != "price" or self.rates.follows_spot
         )
@@ -68,22 +61,27 @@ class Simulator:
                 self.hours,
             )
 
-    def outlook(self, first: int, count: int, values: Mapping[str, Floats]) -> Outlook:
-        """The steps from `first` on, if the series took these values."""
+    def outlook(
+        self, first: int, count: int, values: Mapping[str, Floats], rates: Rates | None = None
+    ) -> Outlook:
+        """The steps from `first` on at these values, and these or else the actual rates."""
+        rates = rates or self.rates
         steps, spot = slice(first, first + count), values.get("price", 0.0)
+        load_kw, pv_kw, heat_kw = (np.maximum(values.get(name, 0.0), 0.0) for name in FLOWS)
         return Outlook.of(
             self.hours,
-            self.rates.buy(spot, steps),
-            self.rates.sell(spot, steps),
-            *(np.maximum(values.get(name, 0.0), 0.0) for name in FLOWS),
-            demand=self.demand and self.demand[steps],
+            rates.buy(spot, steps),
+            rates.sell(spot, steps),
+            load_kw,
+            pv_kw,
+            heat_kw,
             start=self._local[first] if self.timetable else None,
-        )
+        ).with_demand_charges([one[steps] for one in rates.demand])
 
-    def actual(self, first: int, stop: int) -> Outlook:
+    def actual(self, first: int, stop: int, rates: Rates | None = None) -> Outlook:
         """What happened in those steps."""
         values = {name: series[first:stop] for name, series in self.conditions.values.items()}
-        return self.outlook(first, stop - first, values)
+        return self.outlook(first, stop - first, values, rates)
 
     def act(
         self, position: int, state: SiteState, setpoint: Setpoint, rest_in_gaps: bool = True
@@ -113,17 +111,9 @@ class Simulator:
                 0.0 if rest_in_gaps and self.conditions.missing[position] else 1.0,
             )
         )
-        peak = self._peak_after(position, state, flows.grid_kw)
-        after = SiteState(flows.energy_kwh, flows.heat_kwh, *peak, drawn_kwh)
+        after = SiteState(flows.energy_kwh, flows.heat_kwh, appliance_kwh=drawn_kwh)
+        if self.billing.keeps_count:
+            after = self.billing.counted(position, state, flows.grid_kw)._replace(
+                battery_kwh=flows.energy_kwh, heat_kwh=flows.heat_kwh, appliance_kwh=drawn_kwh
+            )
         return Transition(flows, after, appliance_kw)
-
-    def _peak_after(self, position: int, state: SiteState, grid_kw: float) -> tuple[float, float]:
-        demand = self.demand
-        if demand is None or demand.month[position + 1] != demand.month[position]:
-            return 0.0, 0.0
-        if demand.half_hour[position] < 0:
-            return state.peak_kw, 0.0
-        imported_kwh = state.half_hour_kwh + max(grid_kw, 0.0) * self.hours
-        if demand.half_hour[position + 1] == demand.half_hour[position]:
-            return state.peak_kw, imported_kwh
-        return max(state.peak_kw, imported_kwh * 2), 0.0

@@ -98,7 +98,7 @@ def check_hub(site: Site, steps: int, mesh: Mesh) -> None:
         raise InputError("an energy hub needs a battery, a heat_pump and a heat_store")
     if site.appliances:
         raise InputError("the energy hub cannot plan appliances; a home scenario can")
-    if site.tariff.demand_charge:
+    if site.tariff.has_demand_charge:
         raise InputError("the energy hub's state has no room for a demand charge")
     if (size := (steps + 1) * mesh.charges**2) > MOST_VALUES:
         raise InputError(

@@ -80,7 +80,7 @@ class House(Parameters):
         return Dynamics(self, response @ inertia, drift_c, per_kw, start_c)
 
 
-class Heating(NamedTuple):
+class ThermostatRun(NamedTuple):
     heat_kw: Floats
     air_c: Floats
 
@@ -99,7 +99,7 @@ class Dynamics:
     per_kw: Floats
     start_c: Floats
 
-    def thermostat(self, target_c: ArrayLike) -> Heating:
+    def thermostat(self, target_c: ArrayLike) -> ThermostatRun:
         """The heat that brings the air nearest to each step's target, and the air after it."""
         targets_c = np.broadcast_to(target_c, len(self.drift_c))
         heat_kw, air_c = np.empty((2, len(targets_c)))
@@ -109,15 +109,15 @@ class Dynamics:
             heat_kw[step] = min(max((targets_c[step] - now_c[0]) / per_kw[0], 0.0), most_kw)
             now_c += per_kw * heat_kw[step]
             air_c[step] = now_c[0]
-        return Heating(heat_kw, air_c)
+        return ThermostatRun(heat_kw, air_c)
 
     @cached_property
-    def usual(self) -> Heating:
+    def usual(self) -> ThermostatRun:
         """Heat and air without demand response, where (25) to (28) leave no choice."""
         return self.thermostat(self.house.setpoint_c)
 
     @cached_property
-    def _extremes(self) -> list[Heating]:
+    def _extremes(self) -> list[ThermostatRun]:
         """No schedule within the band is ever cooler than the first, or warmer than the second."""
         return [self.thermostat(edge_c) for edge_c in self.house.comfort_c]
 

@@ -44,7 +44,7 @@ class HubDay:
     def with_load(self, extra_kw: np.ndarray) -> "HubDay":
         histories = self.conditions.histories
         load = replace(histories["load_kw"], target=histories["load_kw"].target + extra_kw)
-        return HubDay(Conditions(**{**histories, "load_kw": load}, curtailed=None, place=None))
+        return HubDay(self.conditions.with_histories({**histories, "load_kw": load}))
 
     def control(self, scenario: HubScenario) -> HubControl:
         """The HJB policy with this day as its forecast."""
