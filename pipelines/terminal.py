@@ -1,6 +1,8 @@
 """What the commands show: notices and progress on standard error, tables on standard output."""
 
+import json
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import TypeVar
 
 import pandas as pd
@@ -11,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from feeders.errors import InputError
+from feeders.messages import show_count
 from pipelines.reports.formats import formatted
 
 Item = TypeVar("Item")
@@ -32,6 +35,21 @@ def progress(items: Iterable[Item], description: str = "Working") -> Iterable[It
     return track(
         items, description, console=console, transient=True, disable=not console.is_terminal
     )
+
+
+def show_headlines(page: Path) -> None:
+    """Print what a written report opens with, and where it is."""
+    summary = json.loads(page.with_name("summary.json").read_text("utf-8"))
+    lines = ["Synthetic data: these figures say nothing of a real site."] * summary["synthetic"]
+    lines += [summary["answer"]] if "answer" in summary else []
+    for card in summary["headlines"]:
+        detail = f" ({card['detail']})" if card["detail"] else ""
+        lines.append(f"  {card['label']}: {card['value']}{detail}")
+    for line in lines:
+        print("".join(filter(str.isprintable, line)))  # names come from users' files
+    if warnings := summary.get("warnings"):
+        print(f"The report has {show_count(len(warnings), 'warning')} to read.")
+    print(f"Report: {page.resolve()}")
 
 
 def show_table(

@@ -5,7 +5,7 @@ kind: home
 data:
   synthetic_days: 90      # used only when there are no files
   # files: [meter.csv, prices/]
-step: 30min
+step: 30min               # for speed; remove it on 5-minute data, where it understates savings
 
 household:
   timezone: Australia/Sydney
@@ -31,7 +31,7 @@ site:
   import_limit_kw: 14
   export_limit_kw: 5
   tariff:
-    kind: wholesale       # or flat, or time-of-use
+    kind: wholesale       # or flat, time-of-use, plan or series; these charges are before GST
     loss_factor: 1.05
     network_per_kwh: 0.05
     network_periods:

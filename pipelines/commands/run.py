@@ -65,6 +65,7 @@ def run(
     from pipelines.output import check_folder
     from pipelines.prefect_server import embedded_server
     from pipelines.scenario.loading import load_scenario, parse_assignments, study_of
+    from pipelines.terminal import show_headlines
 
     given = {"start": start, "end": end, "rippr": settings and str(settings.resolve())}
     changes = {key: value for key, value in given.items() if value}
@@ -78,7 +79,7 @@ def run(
         from pipelines.flows import run_scenario
 
         report = run_scenario(scenario, str(out), changes)
-    print(f"Report: {Path(report).resolve()}")
+    show_headlines(Path(report))
 
 
 def _check_usage(scenario: str, keys: list[str]) -> None:

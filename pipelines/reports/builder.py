@@ -30,6 +30,7 @@ class Report:
     Attributes:
         synthetic: the data is made up; the page, the summary and each table then say so.
         summary: figures for `summary.json`.
+        answer: for a study that asks one question, the sentence that opens the page.
         headlines: the label, value and detail of each card at the top.
     """
 
@@ -37,6 +38,7 @@ class Report:
     subtitle: str = ""
     synthetic: bool = False
     summary: dict[str, Any] = field(default_factory=dict)
+    answer: str = ""
     headlines: list[dict[str, str]] = field(default_factory=list, init=False)
     _blocks: list[dict[str, Any]] = field(default_factory=list, init=False)
     _tables: dict[str, pd.DataFrame] = field(default_factory=dict, init=False)
@@ -98,6 +100,8 @@ class Report:
     def saved_summary(self) -> dict[str, Any]:
         """What `summary.json` holds."""
         summary = {"version": SUMMARY_VERSION, "synthetic": self.synthetic, **self.summary}
+        summary |= {"answer": self.answer} if self.answer else {}
+        summary["headlines"] = self.headlines
         return dict(plain(summary))
 
     def write(self, folder: Path) -> Path:

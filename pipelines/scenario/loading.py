@@ -13,6 +13,7 @@ from feeders.validation import describe_findings
 from pipelines.scenario.study import Scenario, Study
 
 KINDS = (
+    "advice",
     "appliances",
     "community",
     "energy-hub",

@@ -39,7 +39,8 @@ def test_the_flow_turns_files_into_a_report_and_prints_nothing_else(tmp_path, op
     )
     report = tmp_path / "result" / "report.html"
     assert done.stderr == "Ingest...\nForecast...\nDispatch...\nReport...\n"
-    assert (done.returncode, done.stdout) == (0, f"Report: {report}\n")
+    assert (done.returncode, done.stdout.splitlines()[-1]) == (0, f"Report: {report}")
+    assert "  Revenue: $" in done.stdout
     assert not (home / ".prefect").exists()
 
     summary = json.loads((tmp_path / "result" / "summary.json").read_text())

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dispatch.model.site import Site
+from dispatch.model.tariffs import SPOT, RetailPlan
 from dispatch.policies.catalog import make_policy
 from dispatch.simulation.conditions import Conditions
 from dispatch.simulation.policy import Policy
@@ -24,6 +25,7 @@ from pipelines.reports.builder import Report
 from pipelines.reports.dispatch import add_appliances, add_bills, add_earnings, add_operation
 from pipelines.reports.formats import dollars
 from pipelines.reports.inputs import add_notes
+from pipelines.reports.tariffs import add_tariffs
 from pipelines.scenario.rippr_settings import load_settings, settings_warnings
 from pipelines.scenario.sites import require_history
 from pipelines.scenario.study import Stage
@@ -134,6 +136,8 @@ def report(
         add_appliances(page, {"habit": results[BASELINE], **shown}, inputs.conditions)
     if len(errors):
         _add_errors(page, errors, scenario.errors)
+    if (tariff := scenario.site.tariff) != SPOT:
+        add_tariffs(page, {tariff.name if isinstance(tariff, RetailPlan) else tariff.kind: tariff})
     add_notes(page, dataset.notes)
     return page
 
