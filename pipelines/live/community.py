@@ -17,6 +17,7 @@ from feeders.errors import InputError
 from feeders.messages import show_names
 from feeders.synthetic import synthetic_homes
 from forecasting.storage.archive import load_archive, save_archive
+from pipelines.live.connection import Connection
 from pipelines.live.jobs import Job, Outcome
 from pipelines.live.publishing import publish
 from pipelines.live.readings import read_readings
@@ -33,6 +34,7 @@ class CommunityService:
 
     scenario: CommunityScenario
     live: Live
+    connections: tuple[Connection, ...] = ()
 
     def jobs(self) -> list[Job]:
         if self.scenario.forecast.sees_future:
@@ -68,7 +70,7 @@ class CommunityService:
                 "total_kw": plan.total_kw.tolist(),
                 "meter_kw": dict(zip(homes.names, plan.schedules.meter_kw.round(4), strict=True)),
             }
-            problems += publish(self.live, document, "commitment")
+            problems += publish(self.live, document, "commitment", self.connections)
             messages.append(f"committed {date:%Y-%m-%d}, peak {plan.total_kw.abs().max():,.1f} kW")
         return self._outcome("; ".join(messages) or "today is committed already", problems)
 
@@ -95,7 +97,7 @@ class CommunityService:
             "homes": answered.round(4).to_dict("index"),
             "silent": silent,
         }
-        problems += publish(self.live, document, "controls")
+        problems += publish(self.live, document, "controls", self.connections)
         problems += [f"no fresh reading from {show_names(silent)}"] if silent else []
         if not self.scenario.real_time.measurements:
             self._simulate(commitment, time, readings, controls)

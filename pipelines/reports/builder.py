@@ -16,7 +16,7 @@ from jinja2 import Environment, PackageLoader
 from plotly.offline import get_plotlyjs
 
 from feeders.clock import format_duration
-from pipelines.output import write_csv
+from pipelines.output import staged, write_csv
 from pipelines.reports.formats import formatted, heading
 
 SUMMARY_VERSION = 1
@@ -104,8 +104,12 @@ class Report:
         summary["headlines"] = self.headlines
         return dict(plain(summary))
 
-    def write(self, folder: Path) -> Path:
-        """Write every file into `folder`, and return the path of the page."""
+    def write(self, folder: Path, script: str | None = None) -> Path:
+        """Write every file into `folder`, and return the path of the page.
+
+        The page holds the script that draws its charts, unless `script` is the relative address
+        of one that many reports share; see `shared_script`.
+        """
         folder.mkdir(parents=True, exist_ok=True)
         for name, table in self.saved_tables().items():
             write_csv(table, folder / f"{name}.csv")
@@ -117,11 +121,20 @@ class Report:
             headlines=self.headlines,
             blocks=self._blocks,
             files=["summary.json", *(f"{name}.csv" for name in self._tables)],
-            plotly=get_plotlyjs(),
+            plotly=None if script else get_plotlyjs(),
+            script=script,
             version=version("gridcast"),
         )
         (folder / "report.html").write_text(page, "utf-8")
         return folder / "report.html"
+
+
+def shared_script(folder: Path) -> Path:
+    """A copy in `folder` of the script that draws charts, for the reports that are kept there."""
+    if not (path := folder / f"plotly-{version('plotly')}.js").exists():
+        with staged(path) as draft:
+            draft.write_text(get_plotlyjs(), "utf-8")
+    return path
 
 
 def plain(value: Any) -> Any:
