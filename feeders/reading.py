@@ -211,11 +211,12 @@ def _renamed(dataset: Dataset, columns: dict[str, str]) -> list[Track]:
             value = track.value * scale(track.unit, unit, f"{track.source}: {track.name}")
             by_place[track.region, track.site].append(replace(track, unit=unit, value=value))
         made += [replace(total(parts, name), aliases=(name,)) for parts in by_place.values()]
-    taken = {track.key for track in made}
     chosen = {(track.site, track.name) for track in made}
+    if len(dataset.sites) == 1:  # a file that names no site is then of that one
+        chosen |= {(site, track.name) for track in made for site in ("", *dataset.sites)}
     for track in dataset.tracks:
         # Another file's series of the same name gives way to the column that was chosen for it.
         if track.issued is not None or (track.site, track.name) not in chosen:
-            displaced = (track.region, track.site, track.part_of, False) in taken
+            displaced = (track.site, track.part_of) in chosen
             used.append(replace(track, part_of="") if displaced else track)
     return made + used

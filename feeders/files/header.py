@@ -21,9 +21,9 @@ _TIME_NAME = re.compile(
 )
 _SUMMARY = re.compile(r"(?i)(?:grand |sub)?(?:totals?|sum|average|mean|min|max)\b.{0,30}")
 _DATE_FORMAT = re.compile(r"(?i)(dd|mm|yyyy)\W(dd|mm)\W(dd|yyyy)\b.*")
-_COLUMN_TYPES = {"", "analog", "counter", "status"}
+_COLUMN_TYPES = {"analog", "counter", "status"}
 _NMI = re.compile(r"(?i)\bnmi\b")
-_RANGE = r"^(.{8,30}?\d)(?: ?\(\w+\))? (?:-|to) (\d.{7,})$"
+_RANGE = r"^(.{8,30}?\d)(?: ?\(\w+\))? " "(?:-|\N{EN DASH}|to)" r" (\d.{7,})$"
 
 
 def is_time_name(name: str) -> bool:
@@ -44,7 +44,7 @@ def find_table(sheet: Sheet, notes: list[str], header: Row | None = None) -> Tab
     day_first = any(_NMI.search(cell) for row in sheet.head[:20] for cell in row.cells[:20])
     units = {}
     if header and below[1:] and not _has_data(below[0]) and _has_data(below[1]):
-        day_first |= below[0].cells[0].lower().startswith("dd")
+        day_first |= below[0].cells[0].lower().lstrip("[(").startswith("dd")
         stated = (known_unit(tidy(cell).strip("()[]")) for cell in below.pop(0).cells)
         units = {column: unit for column, unit in enumerate(stated) if unit}
     table = sheet.table(names, below[0].line, notes) if below else None
@@ -112,7 +112,9 @@ def _is_time(cell: str) -> bool:
 
 def _names_types(row: Row) -> bool:
     """SMA's files give each column's type, and then its unit, under its name."""
-    return {cell.lower() for cell in row.cells} <= _COLUMN_TYPES
+    return not row.cells[0] and 2 * sum(c.lower() in _COLUMN_TYPES for c in row.cells) >= _filled(
+        row
+    )
 
 
 def _has_data(row: Row) -> bool:

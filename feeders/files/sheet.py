@@ -77,7 +77,8 @@ class Sheet:
             table = Table(self.name, names, columns, first_line + np.arange(count))
             return table if table.filled(0).all() else table.without_blank_rows()
         rows = [row for row in self.rows() if row.line >= first_line]
-        if rows and len(rows[-1].cells) < len(names) and not self.text.endswith(b"\n"):
+        usual = min(len(names), len(rows[-2].cells)) if rows[1:] else len(names)
+        if rows and len(rows[-1].cells) < usual and not self.text.endswith(b"\n"):
             notes.append(f"{self.name}, line {rows.pop().line}: cut short, so it is left out")
         return table_of(self.name, names, rows)
 

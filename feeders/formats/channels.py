@@ -11,12 +11,12 @@ import pandas as pd
 from feeders.arrays import Ints
 from feeders.errors import InputError
 from feeders.files.sheet import Table
-from feeders.files.spelling import is_number
+from feeders.files.spelling import is_number, tidy
 from feeders.formats.headings import standard_name
 from feeders.formats.layouts import FileLayout
 from feeders.messages import show_names
 from feeders.options import REGIONS, ReadOptions, parse_region
-from feeders.series.track import UNNAMED
+from feeders.series.track import UNNAMED, plain
 from feeders.units import CONTROLLED_LOAD, known_unit
 
 _SITE_COLUMNS = ("nmi", "site", "site id", "customer", "customer id", "home", "household")
@@ -84,11 +84,12 @@ def key_columns(table: Table, options: ReadOptions, layout: FileLayout) -> KeyCo
 
 def channels_of(table: Table, keys: KeyColumns, layout: FileLayout) -> list[Channel]:
     """The table's rows, register by register."""
-    groups = defaultdict(list)
+    groups, spellings = defaultdict(list), dict[str, str]()
     for (region, site, name, kind, meter), rows in table.groups(*astuple(keys)):
         series = None if keys.kind is None else _series_of(kind, layout)
         region = parse_region(region) if region else ""
-        groups[region, site, name or kind, series, meter].append(rows)
+        name = spellings.setdefault(plain(name or kind).rstrip("."), name or kind)
+        groups[region, site, name, series, meter].append(rows)
     namesakes = Counter((region, site, name) for region, site, name, _, _ in groups)
     channels = []
     for (region, site, name, series, meter), parts in groups.items():
@@ -173,7 +174,9 @@ def stated_unit(table: Table, column: int | None, rows: Ints) -> str:
     if column is None:
         return ""
     cells = table.columns[column].take(rows).unique().to_pylist()
-    units = list(dict.fromkeys(known_unit(cell) or cell for cell in cells if cell))
+    units = list(
+        dict.fromkeys(known_unit(tidy(cell).rstrip(".")) or cell for cell in cells if cell)
+    )
     if len(units) > 1:
         raise table.error(rows[0], f"one series is given in {show_names(units)}; use one unit")
     return "".join(units)

@@ -22,7 +22,7 @@ from feeders.options import ReadOptions
 from feeders.series.track import DAY, UNNAMED, Found, Track
 
 _TIME = r"\d{1,2}:\d\d(?::\d\d)?(?: ?[ap]m)?"
-_SLOT = re.compile(rf"(?i)(?:\w+[ _])?({_TIME})( ?(?:-|to) ?{_TIME})?(?: ?\(?[kM]?Wh?\)?)?")
+_SLOT = re.compile(rf"(?i)(?:\w+[ _])?({_TIME})((?: ?(?:-|to) ?| +){_TIME})?(?: ?\(?[kM]?Wh?\)?)?")
 _NUMBERED = re.compile(r"(?i)(?:interval|period|hh|p|i)?[ _]?(?:value)?[ _]?0*([1-9]\d{0,2})")
 
 

@@ -105,5 +105,5 @@ def standard_name(label: str) -> str | None:
 
 def two_way_name(label: str) -> str | None:
     """`battery` or `grid`, for a column of power that flows both ways."""
-    words = words_of(label)
+    words = words_of(label).removeprefix("sensor ")
     return next((name for name, pattern in _TWO_WAY.items() if re.fullmatch(pattern, words)), None)

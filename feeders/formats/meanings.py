@@ -13,7 +13,7 @@ from feeders.options import ReadOptions
 from feeders.series.track import CONTROLLED_CIRCUIT, UNNAMED, Track, plain
 from feeders.units import CONTROLLED_LOAD, HOME_SERIES, STANDARD_UNITS, quantity, scale, to_power
 
-_CODES = {r"E\d": "import", r"B\d": "export", "GC": "load", "CL": CONTROLLED_LOAD, "GG": "pv"}
+_CODES = {r"E\d?": "import", r"B\d?": "export", "GC": "load", "CL": CONTROLLED_LOAD, "GG": "pv"}
 _AT_THE_METER = {"load": "import", "pv": "export"}
 _BEHIND_THE_METER = re.compile(r"\b(?:loads?|pv|home|house|household|gross|gc|gg)\b")
 _ONE_WAY = ("export", "battery-charge", "battery-discharge")
@@ -129,7 +129,8 @@ def _claim(label: Label, layout: FileLayout, has_codes: bool, alone: bool) -> _C
     unit, is_channel = unit or label.unit, label.column is not None
     code = text.upper().rpartition("#")[2]  # retailers put the meter's number first
     coded = next((name for form, name in _CODES.items() if re.fullmatch(form, code)), None)
-    coded = coded if is_channel or (has_codes and coded in ("import", "export")) else None
+    is_sure = (is_channel and len(code) > 1) or (has_codes and coded in ("import", "export"))
+    coded = coded if is_sure else None
     heading, is_part = read_heading(text), bool(label.number)
     if "var" in unit.lower() or (is_channel and re.fullmatch(r"[KQ]\d", code)):
         return _Claim(label, None)  # reactive energy
@@ -198,6 +199,9 @@ def _settle(series: str, claims: list[_Claim], alone: bool) -> None:
     if series == UNNAMED and not alone:
         stand = [claim for claim in stand if plain(claim.label.text) == series]
     are_parts |= any(claim.is_controlled for claim in claims)
+    for claim in claims if wholes and not stand else ():
+        if claim.is_controlled:  # it would pass for the whole
+            claim.series, claim.is_part = CONTROLLED_LOAD, False
     for claim in wholes:
         if any(claim is each for each in stand):
             claim.is_part = are_parts
@@ -219,7 +223,9 @@ def _meaning(
     series = chosen or series
     unit = _unit(label, series or name, split_unit(label.text)[1] or label.unit, options)
     assumed = "" if unit else _usual_unit(claim, series, layout)
-    is_market_scale = unit.startswith(("M", "G")) and not layout.at_meter and not options.series
+    is_market_scale = unit.startswith(("M", "G")) and not (
+        layout.at_meter or layout.name or options.series
+    )
     return Meaning(
         name,
         unit or assumed,

@@ -22,7 +22,10 @@ from feeders.series.track import DAY
 _END = re.compile(r"\b(?:end|ending|ended|to|until|settlement ?date)\b")
 _START = re.compile(r"\b(?:start|starting|begin|beginning|from)\b")
 _NOT_THE_TIME = re.compile(r"\b(?:issued|origin|created|updated|modified|exported)\b")
-_NUMBERED = ("period", "period id", "interval", "trading interval", "hour", "hour ending")
+_NUMBERED = (
+    *("period", "period id", "period number", "interval", "interval number", "interval no"),
+    *("trading interval", "hour", "hour ending"),
+)
 _NAMED_ZONES = {
     r"\b(?:utc|gmt)\b(?! ?[+-]\d)": "UTC",
     r"\b(?:nem|market) time\b|\baest\b(?!.?aedt)": "market",

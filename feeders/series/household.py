@@ -24,6 +24,7 @@ from feeders.series.track import (
 from feeders.units import CONTROLLED_LOAD, HOME_SERIES
 
 _RECOVERED = "recovered load"
+_BOUGHT = re.compile(r"(?i)(general )?(consumption|usage)")
 _IDLE_KW = 0.01
 _IDLE_SHARE = 0.6
 """A circuit that is switched by the network is off for at least this share of the time."""
@@ -32,6 +33,7 @@ _LONGEST_NIGHT = 20 * 3_600
 
 def completed(tracks: list[Track], notes: list[str]) -> list[Track]:
     """The tracks, with what each home's imply. Series of no site belong to an only site."""
+    tracks = _net_across_files(tracks)
     held = {
         t.key: _dark_at_night(t, notes) if t.name == "pv" and t.issued is None else t
         for t in tracks
@@ -50,6 +52,19 @@ def completed(tracks: list[Track], notes: list[str]) -> list[Track]:
             for track in list(find(home)):
                 held[track.key] = home.tracks[track.name] = track
     return list(held.values())
+
+
+def _net_across_files(tracks: list[Track]) -> list[Track]:
+    """Consumption beside feed-in is what was bought, also where each has a file of its own."""
+    names = {track.part_of or track.name for track in tracks}
+    if "export" not in names or names & {"import", "pv"}:
+        return tracks
+    return [
+        replace(track, name="import")
+        if track.name == "load" and _BOUGHT.fullmatch(" ".join(track.aliases[-1:]))
+        else track
+        for track in tracks
+    ]
 
 
 def exceeds_a_home(power_kw: pd.Series, most_kw: float) -> bool:
@@ -187,7 +202,7 @@ def _switched(home: _Home, parts: list[Track]) -> list[Track]:
 def _with_controlled_load(home: _Home) -> Iterator[Track]:
     """`import` and `load` include controlled load. One that is often below it cannot yet."""
     for name in ("import", "load") if home.has(CONTROLLED_LOAD) else ():
-        if home.has(name) and not any(track.part_of == name for track in home.tracks.values()):
+        if home.has(name):
             flows = home.frame(name, CONTROLLED_LOAD)
             circuit_kw = flows[CONTROLLED_LOAD].fillna(0.0)
             if (0.9 * circuit_kw - flows[name]).clip(lower=0).sum() > 0.05 * circuit_kw.sum() > 0:

@@ -134,7 +134,7 @@ FILES = {
     "Amber's JSON": (amber_json(*AMBER), CONTROLLED),
     "numbered intervals": (
         table(
-            "NMI,Meter,Register,Date,Interval,Value,Unit of Measure",
+            "NMI,Meter,Register,Date,Interval Number,Value,Unit of Measure",
             ["6001"] * 48,
             [70] * 48,
             ["E1"] * 48,
@@ -169,6 +169,7 @@ FILES = {
         ),
         METER,
     ),
+    "columns of directions": (columns("time,NMI,E,B,Q", [6001] * 48, BOUGHT, SOLD, LOAD), METER),
     "columns of channels": (columns("time,E1,E2,B1", BOUGHT, HOT_WATER, SOLD), CONTROLLED),
     "a column of controlled load": (
         columns("time,Consumption,Controlled Load,Feed In", BOUGHT, HOT_WATER, SOLD),
@@ -341,6 +342,21 @@ def test_a_markets_flows_never_clash_with_a_homes(write, header):
     dataset = read([write(FILES["columns of channels"][0]), market])
     assert kwh(dataset, "import") == pytest.approx(CONTROLLED["import"].sum())
     assert "load" not in dataset and set(dataset.series(header.split(",")[1])) == {120}
+
+
+def test_consumption_and_feed_in_are_a_net_meter_from_two_files_too(write):
+    bought, sold = columns("time,Usage (kWh)", BOUGHT), columns("time,Feed In (kWh)", SOLD)
+    dataset = read([write(bought, "bought.csv"), write(sold)])
+    assert dataset.names == ["import", "export"]
+
+
+def test_an_inverters_file_beside_the_meters(write):
+    files = write(FILES["NEM12 in MWh"][0], "meter.csv"), write(FILES["Sungrow"][0])
+    dataset = read(files)
+    assert kwh(dataset, "import") == pytest.approx(CONTROLLED["import"].sum())
+    assert kwh(dataset, "load") == pytest.approx((LOAD + HOT_WATER).sum())
+    chosen = read(files, ReadOptions(columns={"import": "Purchased Energy(W)"}))
+    assert kwh(chosen, "import") == pytest.approx(BOUGHT.sum())
 
 
 def test_one_meter_from_two_sources_counts_once(write):
