@@ -23,7 +23,7 @@ _SHARED = {*MARKET_SERIES, "signal"}
 
 
 @dataclass(frozen=True, eq=False)
-class Meter:
+class MainMeter:
     """Load and PV, or else a net meter's import and export."""
 
     load_kw: pd.Series
@@ -72,14 +72,14 @@ def appliance_names(data: Dataset) -> list[str]:
     ]
 
 
-def read_meter(data: Dataset, step: pd.Timedelta | None, notes: list[str]) -> Meter | None:
+def read_meter(data: Dataset, step: pd.Timedelta | None, notes: list[str]) -> MainMeter | None:
     name = next((name for name in (*TOTALS, "import") if name in data), None)
     if name is None:
         return None
     step = step or max(MINUTE, data.step(name))
     generation = "export" if name == "import" else "pv"
     less_kw = metered_kw(data, generation, step, notes) if generation in data else None
-    return Meter(metered_kw(data, name, step, notes), less_kw, is_net=name == "import")
+    return MainMeter(metered_kw(data, name, step, notes), less_kw, is_net=name == "import")
 
 
 def metered_kw(data: Dataset, name: str, step: pd.Timedelta, notes: list[str]) -> pd.Series:

@@ -39,7 +39,7 @@ def find_table(sheet: Sheet, notes: list[str], header: Row | None = None) -> Tab
     else:
         below = list(islice((row for row in sheet.rows() if row.line > header.line), 4))
         names = [tidy(cell) for cell in header.cells]
-        while below[1:] and _names_types(below[0]):
+        while below[1:] and _names_types(below[0]) and not _has_data(below[0]):
             below.pop(0)
     day_first = any(_NMI.search(cell) for row in sheet.head[:20] for cell in row.cells[:20])
     units = {}
@@ -112,9 +112,7 @@ def _is_time(cell: str) -> bool:
 
 def _names_types(row: Row) -> bool:
     """SMA's files give each column's type, and then its unit, under its name."""
-    return not row.cells[0] and 2 * sum(c.lower() in _COLUMN_TYPES for c in row.cells) >= _filled(
-        row
-    )
+    return 2 * sum(cell.lower() in _COLUMN_TYPES for cell in row.cells) >= _filled(row)
 
 
 def _has_data(row: Row) -> bool:
@@ -134,9 +132,8 @@ def _header(head: list[Row]) -> Row | None:
         for row, found in zip(head[:first], dates, strict=False)
         if found is None and len(row.cells) > max(column, 1)
     ]
-    above = [row for row in above if not _names_types(row)]
     if above[1:] and _DATE_FORMAT.fullmatch(above[-1].cells[column]):
-        above.pop()
+        above = [row for row in above[:-1] if not _names_types(row)] or above
     named = [row for row in above if is_time_name(row.cells[column]) and _filled(row) > 1]
     wide = [row for row in above if 2 * _filled(row) >= _filled(head[first])]
     wordy = [row for row in wide if not _has_data(row)]

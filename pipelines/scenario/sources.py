@@ -49,7 +49,8 @@ class DataSource(Section):
         paths = [*self.files, *self._downloaded(notes)]
         if not paths:
             return self._with_weather(synthetic_sample(self.synthetic_days, self.seed))
-        dataset = read(paths, self.options)
+        region = self.options.region or self.region  # so that the files' other regions are inputs
+        dataset = read(paths, self.options.model_copy(update={"region": region}))
         dataset.notes.extend(notes)
         return self._with_weather(dataset)
 

@@ -14,7 +14,7 @@ from feeders.errors import InputError
 from feeders.formats.load_shifting import ONLY_HOME, Kind
 from feeders.messages import show_names
 from feeders.series.track import plain
-from feeders.submeters import MINUTE, TOTALS, Meter, appliance_names, metered_kw, read_meter
+from feeders.submeters import MINUTE, TOTALS, MainMeter, appliance_names, metered_kw, read_meter
 
 KindsOf = Callable[[str], Mapping[str, Kind]]
 """The kinds that the user gave to the appliances of a home, by its name."""
@@ -79,7 +79,7 @@ def detect_homes(
         )
         if (meter := read_meter(data, own_step, notes)) is None:
             notes.append(f"{name} has no load, so its bill and C2 see the appliances alone")
-            meter = Meter(appliances_kw.sum(axis=1, min_count=1))
+            meter = MainMeter(appliances_kw.sum(axis=1, min_count=1))
         home = MeteredHome.detected(name, meter.load_kw, appliances_kw, kinds, detection)
         found.append(Submetered(_finished(meter, home, notes), appliances_kw))
     if not found:
@@ -127,7 +127,7 @@ def listed_homes(
     return homes
 
 
-def _finished(meter: Meter, home: MeteredHome, notes: list[str]) -> MeteredHome:
+def _finished(meter: MainMeter, home: MeteredHome, notes: list[str]) -> MeteredHome:
     """A home that was made from the meter's `load_kw`, with the power at that meter."""
     load_kw = home.meter_kw
     if meter.is_net:  # where it reads less than a cycle draws, PV made up the rest
