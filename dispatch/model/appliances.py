@@ -28,17 +28,16 @@ DailyHours = Annotated[float, Field(ge=1 / 600, le=24)]
 
 
 class _Appliance(Parameters):
-    """What all kinds share.
-
-    Attributes:
-        windows: when it may run. Each local date on which one opens has a job.
-        usual_start: when it starts if nothing plans it; by default, as early as it may.
-    """
+    """What all kinds share."""
 
     name: Annotated[str, Field(min_length=1, max_length=200)]
+    """What results call it."""
     power_kw: Positive
+    """What it draws while it runs."""
     windows: tuple[Window, ...] = Field((Window(),), min_length=1, max_length=48)
+    """When it may run. Each local date on which one opens has a job."""
     usual_start: Clock | None = None
+    """When it starts if nothing plans it; by default, as early as it may."""
     _ROOM: ClassVar[str] = "its windows hold"
 
     @model_validator(mode="after")
@@ -138,6 +137,7 @@ class Interruptible(_Appliance):
 
     kind: Literal["interruptible"] = "interruptible"
     hours: DailyHours
+    """How long it runs each day, in all."""
 
     @property
     def energy_kwh(self) -> float:
@@ -152,9 +152,13 @@ class ElectricVehicle(_Appliance):
 
     kind: Literal["ev"] = "ev"
     capacity_kwh: Positive
+    """The usable size of its battery."""
     efficiency: Efficiency = 0.9
+    """The share of the energy drawn that is stored."""
     arrival_soc: Share
+    """The share of the capacity that it comes home with."""
     target_soc: Share = 1.0
+    """The share that it must leave with."""
 
     @model_validator(mode="after")
     def _needs_a_charge(self) -> Self:
@@ -174,6 +178,7 @@ class SingleRun(_Appliance):
 
     kind: Literal["single-run"] = "single-run"
     hours: DailyHours
+    """How long one run takes."""
     _ROOM: ClassVar[str] = "its longest window holds"
 
     @property

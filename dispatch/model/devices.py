@@ -35,33 +35,35 @@ class StoreVariables:
 class EnergyStore(Parameters):
     """Anything that holds energy.
 
-    Attributes:
-        power_kw: the limit at the terminals, both ways unless `discharge_power_kw` is set.
-        capacity_kwh: usable energy, the reserve included.
-        efficiency: one way; `charge_efficiency` and `discharge_efficiency` replace it.
-        self_discharge_per_day: the share of the energy above the reserve that a day loses.
-        wear_cost_per_kwh: the cost of each kWh delivered.
-        reserve_soc: the share of the capacity that is never discharged.
-
-    Three more effects are not linear, so only the energy hub's solver plans for them:
-        standing_loss_kw: a self-discharge that does not depend on the charge.
-        full_power_loss: the further share lost at full power; it grows with the power.
-        wear_cost_per_kw2h: a cost for each hour, by the square of the power.
+    Its last three effects are not linear, so only the energy hub's solver plans for them.
     """
 
     power_kw: Positive
+    """The limit at the terminals, both ways unless `discharge_power_kw` is set."""
     capacity_kwh: Positive
+    """Usable energy, the reserve included."""
     efficiency: Efficiency = 0.95
+    """One way, for charging and for discharging."""
     discharge_power_kw: NonNegative | None = None
+    """The limit on discharging, where it is not `power_kw`."""
     charge_efficiency: Efficiency | None = None
+    """Replaces `efficiency` for charging."""
     discharge_efficiency: Efficiency | None = None
+    """Replaces `efficiency` for discharging."""
     self_discharge_per_day: BelowOne = 0.0
+    """The share of the energy above the reserve that a day loses."""
     wear_cost_per_kwh: NonNegative = 0.0
+    """The cost of each kWh delivered."""
     reserve_soc: BelowOne = 0.0
+    """The share of the capacity that is never discharged."""
     initial_soc: Share = 0.5
+    """The share of the capacity that it starts with."""
     standing_loss_kw: NonNegative = 0.0
+    """A self-discharge that does not depend on the charge. Energy hub only."""
     full_power_loss: Annotated[float, Field(ge=0, le=0.25)] = 0.0
+    """The further share lost at full power; it grows with the power. Energy hub only."""
     wear_cost_per_kw2h: NonNegative = 0.0
+    """A cost for each hour, by the square of the power. Energy hub only."""
 
     def require_linear(self) -> None:
         for name in ("standing_loss_kw", "full_power_loss", "wear_cost_per_kw2h"):
@@ -155,6 +157,7 @@ class HeatStore(EnergyStore):
     """A hot-water tank or heat battery; its power and energy are thermal."""
 
     efficiency: Efficiency = 1.0
+    """One way, for charging and for discharging."""
 
 
 class HeatPump(Parameters):
@@ -164,7 +167,9 @@ class HeatPump(Parameters):
     """
 
     power_kw: Positive
+    """The most electricity that it draws."""
     cop: Positive = 3.0
+    """Its coefficient of performance: the heat from each unit of electricity."""
 
     def add_to(self, problem: Problem, count: int, on_off: bool = False) -> Expression:
         """Its electric power in each of `count` steps."""
@@ -172,14 +177,10 @@ class HeatPump(Parameters):
 
 
 class PV(Parameters):
-    """Rooftop solar, whose available output is a series of the site's conditions.
-
-    Attributes:
-        curtailable: it can be turned down when prices are negative. It always is turned down to
-            keep within the export limit.
-    """
+    """Rooftop solar, whose available output is a series of the site's conditions."""
 
     curtailable: bool = True
+    """It can be turned down at negative prices. It always is, to keep within the export limit."""
 
     def least_kw(self, available_kw: Floats, absorbed_kw: ArrayLike = np.inf) -> Floats:
         """The lowest output, where the load and the grid together can take `absorbed_kw`."""

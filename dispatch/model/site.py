@@ -68,13 +68,21 @@ class Site(Parameters):
     """With only a battery given, this is a grid battery that trades at the spot price."""
 
     battery: Battery | None = None
+    """The battery, if there is one."""
     pv: PV = PV()
+    """How the PV can be controlled. Its output is a series of the data."""
     heat_pump: HeatPump | None = None
+    """What meets the demand for heat."""
     heat_store: HeatStore | None = None
+    """A tank or heat battery, which the heat pump fills."""
     appliances: Appliances = ()
+    """Loads that can be moved, on top of the load in the data."""
     import_limit_kw: NonNegative | None = None
+    """The most that the connection can supply."""
     export_limit_kw: NonNegative | None = None
+    """The most that the connection may export."""
     tariff: Tariff = SPOT
+    """How the meter is billed; by default, at the bare spot price."""
 
     @model_validator(mode="after")
     def _heat_has_a_source(self) -> Self:

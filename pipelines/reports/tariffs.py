@@ -27,7 +27,7 @@ def add_tariffs(report: Report, tariffs: Mapping[str, Tariff]) -> None:
     report.section("Rates", "As they were billed, with any GST included.")
     rates = [(name, *rate) for name, tariff in tariffs.items() for rate in _rates(tariff)]
     table = pd.DataFrame(rates, columns=["plan", *Rate._fields])
-    report.table("rates", "The rates used", table, formats={"rate": "z,.2f"})
+    _add_by_plan(report, "rates", "The rates used", table)
     terms = pd.DataFrame(
         [(name, one.gst_in_words, _calendar(one.terms)) for name, one in tariffs.items()],
         columns=["plan", "GST", "calendar"],
@@ -35,7 +35,8 @@ def add_tariffs(report: Report, tariffs: Mapping[str, Tariff]) -> None:
     report.table("terms", "GST, clocks and holidays", terms)
     unpriced = [(name, text) for name, one in tariffs.items() for text in one.terms.unpriced]
     if unpriced:
-        report.table(
+        _add_by_plan(
+            report,
             "not_priced",
             "Not priced",
             pd.DataFrame(unpriced, columns=["plan", "left out of the bill"]),
@@ -45,6 +46,18 @@ def add_tariffs(report: Report, tariffs: Mapping[str, Tariff]) -> None:
         name: {"kind": one.kind, "gst": one.gst_in_words, "not_priced": one.terms.unpriced}
         for name, one in tariffs.items()
     }
+
+
+def once(names: pd.Series) -> pd.Series:
+    """A column in which each name heads its rows, and is not repeated."""
+    return names.mask(names.duplicated(), "")
+
+
+def _add_by_plan(
+    report: Report, name: str, title: str, table: pd.DataFrame, caption: str = ""
+) -> None:
+    report.table(name, title, table.assign(plan=once(table["plan"])), caption, {"rate": "z,.2f"})
+    report.attach(name, table)
 
 
 def _rates(tariff: Tariff) -> Iterator[Rate]:

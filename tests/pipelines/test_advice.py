@@ -1,10 +1,13 @@
+import csv
 import json
+from datetime import datetime, timedelta, timezone
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.dispatch.tariffs.test_retail_plans import document, feed_in, rate, season
+from tests.dispatch.tariffs.test_retail_plans import document, feed_in, rate, red, season
 
 DAYS = 4
 TIMES = pd.date_range("2025-07-01", periods=48 * DAYS, freq="30min")
@@ -65,6 +68,7 @@ def test_bill_saving_cycles_and_payback_are_as_worked_by_hand(
         "its $3,500 in 5.2 years."
     )
     assert printed.startswith(summary["answer"]) and "  Payback: 5.2 years" in printed
+    assert "could change the answer" in summary["warnings"][1]
     page = open_report(tmp_path / "out" / "report.html")
     for words in (
         summary["answer"],
@@ -144,3 +148,22 @@ def test_a_home_study_reads_a_plan_beside_its_scenario(meter, plan, tmp_path):
     summary = gridcast.run(tmp_path / "home.yaml").summary
     listed = summary["tariffs"]["Example Energy Saver"]["not_priced"]
     assert list(listed) == ["Incentive: <b>Zoo</b> pass."]
+
+
+def test_a_real_meters_bill_on_a_real_plan_is_right_to_the_cent(advise, reference):
+    meter = reference / "homes" / "nem12" / "household_5min_redacted.csv"
+    total, market, days = 0.0, timezone(timedelta(hours=10)), ("20240115", "20240116")
+    for record, *cells in csv.reader(meter.read_text().split()):
+        if record == "200":
+            channel = cells[3]
+        elif record == "300" and cells[0] in days:
+            midnight = datetime.strptime(cells[0], "%Y%m%d").replace(tzinfo=market)
+            for number, kwh in enumerate(map(float, cells[1:289])):
+                time = (midnight + timedelta(minutes=5 * number)).astimezone(
+                    ZoneInfo("Australia/Sydney")
+                )
+                total += kwh * (red(time) * 1.1 if channel == "E1" else -0.04)
+    plan = reference / "plans" / "cdr-red-time-of-use.json"
+    period = "--from", "2024-01-15", "--to", "2024-01-17"
+    _, _, options = advise(meter, "--plan", plan, "--battery-kwh", 5, *period)
+    assert options["period_bill"][0] == pytest.approx(total + 2 * 0.9175 * 1.1, abs=1e-6)

@@ -34,7 +34,9 @@ class Mesh(Parameters):
     """How many charge levels and controls each store has. The defaults are the paper's."""
 
     charges: Annotated[int, Field(ge=2, le=1000)] = 100
+    """The number of charge levels of each store."""
     controls: Annotated[int, Field(ge=3, le=1000)] = 100
+    """The number of powers tried for each store."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,31 +19,40 @@ ROUNDING_C = 1e-7
 
 
 class House(Parameters):
-    """`count` houses that are alike. Conductances and capacities are those of Table 1.
-
-    Attributes:
-        heater_kw: the most heat that one house can take.
-        band_c: how far demand response may move the air from the set-point, either way.
-        internal_gains_w_per_m2: the mean heat of people and appliances; assumed.
-        solar_aperture: the share of the sun on an area like the floor's that gets in; assumed.
-    """
+    """`count` houses that are alike. Conductances and capacities are those of Table 1."""
 
     count: Annotated[int, Field(ge=1, le=1_000_000)] = 100
+    """How many houses are like this one."""
     floor_m2: Positive = 180.0
+    """The floor area, to which conductances, capacities and gains refer."""
     heater_kw: Positive = 7.0
+    """The most heat that one house can take."""
     setpoint_c: Celsius = 21.0
+    """The indoor temperature without demand response."""
     band_c: Annotated[float, Field(ge=0, le=10)] = 0.5
+    """How far demand response may move the air from the set-point, either way."""
     internal_gains_w_per_m2: NonNegative = 3.0
+    """The mean heat of people and appliances; assumed."""
     solar_aperture: Share = 0.02
+    """The share of the sun on an area like the floor's that gets in; assumed."""
     air_outdoor_w_per_m2k: NonNegative = 0.29
+    """The conductance between the indoor and the outdoor air."""
     air_fabric_w_per_m2k: Positive = 5.16
+    """The conductance between the indoor air and the fabric."""
     air_ground_w_per_m2k: NonNegative = 0.05
+    """The conductance between the indoor air and the ground."""
     air_supply_w_per_m2k: NonNegative = 0.48
+    """The conductance between the indoor air and the ventilation's supply."""
     fabric_outdoor_w_per_m2k: Positive = 0.33
+    """The conductance between the fabric and the outdoor air."""
     air_wh_per_m2k: Positive = 3.616
+    """The heat capacity of the indoor air."""
     fabric_wh_per_m2k: Positive = 31.14
+    """The heat capacity of the fabric."""
     supply_c: Celsius = 18.0
+    """The temperature of the ventilation's supply."""
     ground_c: Celsius = 10.0
+    """The temperature of the ground."""
 
     @property
     def most_kw(self) -> float:

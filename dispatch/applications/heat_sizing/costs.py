@@ -9,20 +9,22 @@ from dispatch.model.parameters import NonNegative, Parameters, Share
 
 
 class Costs(Parameters):
-    """Dollars to build, spread over the plant's life as an annuity.
-
-    Attributes:
-        upkeep: yearly operation and maintenance, as a share of the price to build.
-        unmet_per_kwh: the price of heat from a standby source.
-    """
+    """Dollars to build, spread over the plant's life as an annuity."""
 
     store_per_kwh: NonNegative = 30.0
+    """The price of the store, for each kWh of its size."""
     wind_per_kw: NonNegative = 2_500.0
+    """The price of the wind farm, for each kW of its rating."""
     well: NonNegative = 1_500_000.0
+    """The price of the well and its heat pump."""
     interest: Share = 0.06
+    """The yearly rate of the annuity."""
     life_years: Annotated[int, Field(ge=1, le=200)] = 25
+    """The term of the annuity."""
     upkeep: Share = 0.02
+    """Yearly operation and maintenance, as a share of the price to build."""
     unmet_per_kwh: NonNegative = 0.3
+    """The price of heat from a standby source."""
 
     def yearly(self, district: District, size_kwh: float, unmet_kwh: float) -> dict[str, float]:
         """Dollars a year, by what they pay for."""

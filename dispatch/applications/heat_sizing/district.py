@@ -20,20 +20,22 @@ from feeders.errors import InputError
 
 
 class WindFarm(Parameters):
-    """Its output follows the cube of the wind at the hub. Only `rated_kw` is the paper's.
-
-    Attributes:
-        measured_at_m: the height of the weather's wind speed.
-        shear: the power of the height by which the speed grows.
-    """
+    """Its output follows the cube of the wind at the hub. Only `rated_kw` is the paper's."""
 
     rated_kw: Positive = 700.0
+    """Its output at and above the rated speed."""
     hub_m: Positive = 50.0
+    """The height of the hub."""
     measured_at_m: Positive = 10.0
+    """The height of the weather's wind speed."""
     shear: Share = 1 / 7
+    """The power of the height by which the speed grows."""
     cut_in_m_per_s: NonNegative = 3.0
+    """The speed at the hub below which it makes nothing."""
     rated_m_per_s: Positive = 12.0
+    """The speed at which it reaches `rated_kw`."""
     cut_out_m_per_s: Positive = 25.0
+    """The speed above which it stops."""
 
     @model_validator(mode="after")
     def _speeds_rise(self) -> Self:
@@ -50,20 +52,20 @@ class WindFarm(Parameters):
 
 
 class UnsizedStore(Parameters):
-    """A heat store whose size is still open. An electric heater fills it, and the network draws.
-
-    Attributes:
-        charge_kw, discharge_kw: limits on the electricity in and the heat out; none by default.
-        initial_soc: the share of the size that the year starts with, which the paper sets to a
-            half. By default it starts with whatever suits, and either way it ends with as much.
-    """
+    """A heat store whose size is still open. An electric heater fills it, and the network draws."""
 
     charge_kw: Positive | None = None
+    """A limit on the electricity in; none by default."""
     discharge_kw: Positive | None = None
+    """A limit on the heat out; none by default."""
     charge_efficiency: Efficiency = 0.9
+    """The share of the heater's electricity that is stored."""
     discharge_efficiency: Efficiency = 0.9
+    """The share of the heat drawn that reaches the network."""
     loss_per_hour: Annotated[float, Field(ge=0, le=0.1)] = 0.002
+    """The share of the stored heat that an hour loses."""
     initial_soc: Share | None = None
+    """The share that the year starts and ends with: the paper's 0.5, or by default any."""
 
     def add_to(
         self, problem: Problem, steps: Steps, size_kwh: Expression, most_kwh: float
@@ -115,17 +117,18 @@ class Steps:
 
 
 class District(Parameters):
-    """Houses that are heated by a wind farm alone, through a deep well and a store.
-
-    Attributes:
-        most_curtailed: the share of the year's wind that may go unused, (30).
-    """
+    """Houses that are heated by a wind farm alone, through a deep well and a store."""
 
     houses: Annotated[tuple[House, ...], Field(min_length=1, max_length=20)] = (House(),)
+    """Each kind of house, with its count."""
     wind: WindFarm = WindFarm()
+    """The wind farm, which is the only source of electricity."""
     well: DeepWell = DeepWell()
+    """The deep well and its heat pump."""
     store: UnsizedStore = UnsizedStore()
+    """The heat store whose size is sought."""
     most_curtailed: Share = 0.1
+    """The share of the year's wind that may go unused, (30)."""
 
     def steps(self, weather: pd.DataFrame, count: int | None = None) -> Steps:
         """Hourly weather, clustered on temperature and wind to `count` steps if that is given.

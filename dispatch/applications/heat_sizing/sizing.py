@@ -28,18 +28,16 @@ _SLIGHT_GROWTH = 1.05
 
 
 class Method(Parameters):
-    """How the size is found.
-
-    Attributes:
-        steps: what 8,760 hours are clustered to.
-        time_limit_s: for each solve.
-        remedy: grow a store that leaves heat unmet in the hourly replay.
-    """
+    """How the size is found."""
 
     steps: Annotated[int, Field(ge=1, le=YEAR_HOURS)] = 1_252
+    """What 8,760 hours are clustered to."""
     gap: Annotated[float, Field(ge=1e-4, le=0.5)] = 0.01
+    """How far above the least possible size the answer may be, as a share of it."""
     time_limit_s: Positive = 120.0
+    """The time allowed for each solve."""
     remedy: bool = True
+    """Grow a store that leaves heat unmet in the hourly replay."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

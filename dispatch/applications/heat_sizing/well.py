@@ -27,18 +27,18 @@ class DeepWell(Parameters):
     limits on the power. The paper only draws its curves, so the defaults are assumed. They agree
     with its text: near 200 kW from the rock at 77 kW, less for each kW beyond that, and less heat
     injected than electricity used.
-
-    Attributes:
-        delivered: what the heat pump gives to the network, (13).
-        extracted: what it takes from the rock, (14).
-        injected: what the rock takes back, (19).
     """
 
     extraction_kw: Breakpoints = (15.0, 77.0, 150.0)
+    """The breakpoints of the electricity used while drawing heat."""
     delivered: Quadratic = (-0.012, 4.3, 10.0)
+    """What the heat pump gives to the network, (13)."""
     extracted: Quadratic = (-0.011, 3.3, 10.0)
+    """What it takes from the rock, (14)."""
     injection_kw: Breakpoints = (50.0, 375.0, 700.0)
+    """The breakpoints of the electricity used while putting heat back."""
     injected: Quadratic = (-0.0004, 0.95, 0.0)
+    """What the rock takes back, (19)."""
 
     @model_validator(mode="after")
     def _is_physical(self) -> Self:

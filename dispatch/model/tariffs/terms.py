@@ -32,6 +32,7 @@ class Terms:
         gst: added to every charge but the price of exports.
         timezone: the wall clock, for a site that does not know its own.
         unpriced: what the tariff also holds, and its bill leaves out.
+        has_unpriced_offers: among that are incentives or discounts.
     """
 
     buy: tuple[Period, ...]
@@ -46,6 +47,7 @@ class Terms:
     public_holidays: str | None = None
     timezone: str | None = None
     unpriced: tuple[str, ...] = ()
+    has_unpriced_offers: bool = False
 
     @property
     def has_blocks(self) -> bool:

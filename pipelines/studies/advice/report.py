@@ -7,7 +7,7 @@ from feeders.display import charts
 from pipelines.reports.builder import Report
 from pipelines.reports.formats import dollars
 from pipelines.reports.inputs import add_notes
-from pipelines.reports.tariffs import add_tariffs
+from pipelines.reports.tariffs import add_tariffs, once
 from pipelines.studies.advice.inputs import DAY, YEAR, AdviceInputs
 from pipelines.studies.advice.ranking import Choice, best_policies, choose
 from pipelines.studies.advice.settings import AdviceScenario
@@ -61,7 +61,7 @@ def report(scenario: AdviceScenario, inputs: AdviceInputs, options: pd.DataFrame
     page.table(
         "options",
         "Yearly bill, saving and payback ($)",
-        options[list(_SHOWN)],
+        options[list(_SHOWN)].assign(plan=once(options["plan"])),
         "A saving is against the same plan with no battery. The last column measures it against "
         f"{choice.plan_alone['plan']} instead, which needs no battery; the answer goes by that.",
         _SHOWN,
@@ -161,6 +161,14 @@ def _warnings(inputs: AdviceInputs, days: float) -> list[str]:
             "The prices cover less than the meter's readings, and every plan is compared over "
             "that part alone. Add the missing prices, or leave prices out."
         )
+    terms = {name: tariff.terms for name, tariff in inputs.tariffs.items()}
+    if offers := [name for name, one in terms.items() if one.has_unpriced_offers]:
+        warnings.append(
+            f"Incentives or discounts that could change the answer are not in the bills of "
+            f"{'; '.join(offers)}. They are listed under Not priced."
+        )
+    if len({one.timezone for one in terms.values()} - {None}) > 1:
+        warnings.append("The plans are for different states, so no one home can take them all.")
     if inputs.examples:
         warnings.append(
             f"These are examples with made-up rates, and no retailer's offer: "

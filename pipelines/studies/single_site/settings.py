@@ -21,18 +21,14 @@ DAY = pd.Timedelta(days=1)
 
 
 class ErrorSweep(Section):
-    """Receding-horizon control on forecasts with a chosen error, over the end of the test.
-
-    Attributes:
-        generator: `blended` fades every series into its average day, and a level is the weight
-            of the average at the last lead. `smooth` spoils load, PV and heat but not the price,
-            and a level is the normalised RMSE.
-        levels: empty to leave the sweep out.
-    """
+    """Receding-horizon control on forecasts with a chosen error, over the end of the test."""
 
     generator: Literal["blended", "smooth"] = "blended"
+    """`blended` fades every series into its average day; `smooth` spoils all but the price."""
     levels: tuple[Annotated[float, Field(ge=0, le=1)], ...] = (0.0, 0.25, 0.5, 0.75, 1.0)
+    """The average day's weight at the last lead, or `smooth`'s normalised RMSE. Empty for none."""
     last: Span = 28 * DAY
+    """How much of the end of the test the sweep covers."""
 
     def forecaster(self, truth: History, level: float) -> Forecaster:
         if self.generator == "smooth" and truth.kind != "price":
@@ -44,11 +40,17 @@ class SiteScenario(PeriodScenario):
     """`start` and `end` bound the test. By default it is the last year, less 28 days of history."""
 
     data: DataSource = DataSource()
+    """Where the series come from."""
     step: Span | None = None
+    """The length of an interval; by default the data's own."""
     rippr: FilePath | None = None
+    """A file of RIPPR settings from `gridcast tune`."""
     site: Site
+    """The devices, the connection and the tariff."""
     control: Control = Control()
+    """The policies to compare, and their forecasters."""
     errors: ErrorSweep = ErrorSweep()
+    """A sweep of generated forecast errors."""
 
     @abstractmethod
     def conditions(self, dataset: Dataset) -> Conditions:

@@ -142,6 +142,7 @@ def _terms(plan: PlanDetail, feed_in: int | None) -> Terms:
         public_holidays=place.holidays or "AU" if keeps_holidays else None,
         timezone=place.timezone,
         unpriced=tuple(dict.fromkeys([*_described(plan), *unpriced])),
+        has_unpriced_offers=bool(contract.incentives or contract.discounts),
     )
 
 
