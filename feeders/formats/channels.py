@@ -12,7 +12,7 @@ from feeders.arrays import Ints
 from feeders.errors import InputError
 from feeders.files.sheet import Table
 from feeders.files.spelling import is_number, tidy
-from feeders.formats.headings import standard_name
+from feeders.formats.headings import AT_THE_METER, standard_name
 from feeders.formats.layouts import FileLayout
 from feeders.messages import show_names
 from feeders.options import REGIONS, ReadOptions, parse_region
@@ -33,7 +33,6 @@ _UNIT_COLUMNS = (
     *("unit", "units", "uom", "unit of measurement", "unit of measure", "read unit"),
     *("measurement unit", "value unit"),
 )
-_AT_THE_METER = {"load": "import", "pv": "export"}
 _MOST_KINDS = 12
 
 
@@ -115,8 +114,8 @@ def _series_of(kind: str, layout: FileLayout) -> str | None:
     if match := layout.match(kind):
         return match[1]
     series = standard_name(kind)
-    if layout.at_meter and series in _AT_THE_METER:
-        return _AT_THE_METER[series]
+    if layout.at_meter and series in AT_THE_METER:
+        return AT_THE_METER[series]
     return series if series in ("import", "export", CONTROLLED_LOAD) else None
 
 

@@ -6,6 +6,9 @@ from typing import NamedTuple
 from feeders.series.track import UNNAMED
 from feeders.units import CONTROLLED_LOAD, known_unit
 
+AT_THE_METER = {"load": "import", "pv": "export"}
+"""What consumption and generation are, in a file that sees only the meter."""
+
 _PRICE_UNIT = r"(?:\$|aud|eur|€|gbp|£|c|cents|¢)?[ _]?(?:/|per[ _])[km]wh"
 _UNIT_AT_END = re.compile(
     rf"(?i)(?:^|[\s_(\[.,-])(?:in[ _])?(?P<unit>{_PRICE_UNIT}|(?:[kmg] ?)?wh?|watts)[)\]]?$"

@@ -6,7 +6,14 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from pathlib import PurePath
 
-from feeders.formats.headings import read_heading, split_unit, standard_name, two_way_name, words_of
+from feeders.formats.headings import (
+    AT_THE_METER,
+    read_heading,
+    split_unit,
+    standard_name,
+    two_way_name,
+    words_of,
+)
 from feeders.formats.layouts import PLAIN, FileLayout
 from feeders.messages import assumed_unit
 from feeders.options import ReadOptions
@@ -14,7 +21,6 @@ from feeders.series.track import CONTROLLED_CIRCUIT, UNNAMED, Track, plain
 from feeders.units import CONTROLLED_LOAD, HOME_SERIES, STANDARD_UNITS, quantity, scale, to_power
 
 _CODES = {r"E\d?": "import", r"B\d?": "export", "GC": "load", "CL": CONTROLLED_LOAD, "GG": "pv"}
-_AT_THE_METER = {"load": "import", "pv": "export"}
 _BEHIND_THE_METER = re.compile(r"\b(?:loads?|pv|home|house|household|gross|gc|gg)\b")
 _ONE_WAY = ("export", "battery-charge", "battery-discharge")
 
@@ -154,7 +160,7 @@ def _is_net_meter(claims: list[_Claim], layout: FileLayout) -> bool:
     held = {claim.series for claim in claims}
     if "import" in {claim.series for claim in claims if not claim.is_coded} and "load" in held:
         return False
-    if any(c.series in _AT_THE_METER and _BEHIND_THE_METER.search(c.words) for c in claims):
+    if any(c.series in AT_THE_METER and _BEHIND_THE_METER.search(c.words) for c in claims):
         return False
     if layout.at_meter:
         return layout.always_net or bool(held & {"export", "pv"})
@@ -165,7 +171,7 @@ def _put_at_the_meter(claims: list[_Claim]) -> None:
     exports = any(claim.series == "export" for claim in claims)
     for claim in claims:
         if claim.series == "load" or (claim.series == "pv" and not exports):
-            claim.series = _AT_THE_METER[claim.series]
+            claim.series = AT_THE_METER[claim.series]
 
 
 def _place_controlled_load(claims: list[_Claim], layout: FileLayout) -> None:
