@@ -209,7 +209,7 @@ def _send(client: Client, message: MqttMessage) -> MQTTMessageInfo:
 def _guarded(handler: Callable[[MqttMessage], None]) -> Callable[[Client, Any, MQTTMessage], None]:
     def receive(_: Client, __: Any, message: MQTTMessage) -> None:
         try:
-            handler(MqttMessage(message.topic, message.payload, bool(message.retain)))
+            handler(MqttMessage(message.topic, bytes(message.payload), bool(message.retain)))
         except Exception as error:  # it would end the connection's thread
             _log.warning("an MQTT message was ignored: %s", error)
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import sqlite3
 import subprocess
@@ -15,6 +16,14 @@ from websockets.sync.client import connect
 
 from pipelines.live.connections.home_assistant import PACKAGE
 from tests.mosquitto import PATIENCE_S, eventually, free_port
+
+GUIDE = Path(__file__).parents[2] / "docs" / "guides" / "home-assistant.md"
+
+
+def guide_block(start):
+    """The guide's block of code that begins with these words."""
+    blocks = re.findall(r"```\w+\n(.*?)```", GUIDE.read_text(), re.DOTALL)
+    return next(block for block in blocks if block.startswith(start))
 
 
 def _program():
@@ -35,6 +44,7 @@ class RealHomeAssistant:
         (folder / "packages").mkdir()
         for package in (PACKAGE, Path(__file__).with_name("simulated_battery.yaml")):
             shutil.copy(package, folder / "packages")
+        (folder / "packages" / "guide.yaml").write_text(guide_block("script:"))
         settings = {"http": {"server_host": "127.0.0.1", "server_port": port}, "recorder": None}
         core = "  time_zone: Australia/Sydney\n  packages: !include_dir_named packages\n"
         (folder / "configuration.yaml").write_text(f"homeassistant:\n{core}{yaml.dump(settings)}")

@@ -43,6 +43,23 @@ template:
       - name: Car level
         unit_of_measurement: "%"
         state: "62"
+  - number:
+      - name: Inverter power
+        min: 0
+        max: 10000
+        step: 1
+        state: "{{ states('input_number.inverter_power') }}"
+        set_value:
+          service: input_number.set_value
+          target: {entity_id: input_number.inverter_power}
+          data: {value: "{{ value }}"}
+  - select:
+      - name: Inverter mode
+        options: "{{ ['auto', 'hold', 'charge', 'export'] }}"
+        state: "{{ states('input_select.inverter_mode') }}"
+        select_option:
+          service: script.inverter_write
+          data: {mode: "{{ option }}", watts: "{{ states('input_number.inverter_power') }}"}
 
 automation:
   - alias: Battery physics
@@ -72,7 +89,6 @@ script:
     sequence: {service: script.inverter_write, data: {mode: auto}}
   battery_hold:
     sequence: {service: script.inverter_write, data: {mode: hold}}
-  battery_charge:
-    sequence: {service: script.inverter_write, data: {mode: charge, watts: "{{ power_kw * 1000 }}"}}
+  # battery_charge is the guide's own.
   battery_export:
     sequence: {service: script.inverter_write, data: {mode: export, watts: "{{ power_kw * 1000 }}"}}
