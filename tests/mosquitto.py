@@ -25,12 +25,12 @@ def free_port():
         return server.getsockname()[1]
 
 
-def eventually(condition, what="the condition"):
+def eventually(condition, what="the condition", patience_s=PATIENCE_S):
     """The first true value of `condition()`."""
-    deadline = time.monotonic() + PATIENCE_S
+    deadline = time.monotonic() + patience_s
     while not (value := condition()):
-        assert time.monotonic() < deadline, f"waited {PATIENCE_S} s for {what}"
-        time.sleep(0.05)
+        assert time.monotonic() < deadline, f"waited {patience_s} s for {what}"
+        time.sleep(0.1)
     return value
 
 
