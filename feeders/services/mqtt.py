@@ -13,7 +13,7 @@ from typing import Any, Self
 from urllib.parse import unquote, urlsplit
 
 from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo
-from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from feeders.errors import InputError
@@ -140,9 +140,7 @@ class Broker:
         """Send messages in order, or raise InputError. None is queued for a later connection."""
         client, deadline = self._connection(), monotonic() + self._timeout_s
         for receipt in [_send(client, message) for message in messages]:
-            if receipt.rc == MQTTErrorCode.MQTT_ERR_SUCCESS:
-                receipt.wait_for_publish(max(deadline - monotonic(), 0))
-            if receipt.rc != MQTTErrorCode.MQTT_ERR_SUCCESS or not receipt.is_published():
+            if not _is_taken(receipt, max(deadline - monotonic(), 0)):
                 raise InputError(f"{self.name}: the broker did not take the messages")
 
     def close(self) -> None:
@@ -204,6 +202,14 @@ class Broker:
 def _send(client: Client, message: MqttMessage) -> MQTTMessageInfo:
     """What is not retained is sent at most once, so that no broker or client replays it later."""
     return client.publish(message.topic, message.payload, int(message.retain), message.retain)
+
+
+def _is_taken(receipt: MQTTMessageInfo, timeout_s: float) -> bool:
+    try:
+        receipt.wait_for_publish(timeout_s)
+        return receipt.is_published()
+    except RuntimeError:  # the connection was lost
+        return False
 
 
 def _guarded(handler: Callable[[MqttMessage], None]) -> Callable[[Client, Any, MQTTMessage], None]:

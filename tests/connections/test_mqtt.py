@@ -95,6 +95,7 @@ def test_a_bad_reading_is_reported_once_and_the_good_one_stands(site, equipment)
     for topic, text, cause in [
         ("reading/soc", "55", "outside 0 to 1"),
         ("reading/load_kw", "NaN", "not a number"),
+        ("reading/ev_soc", '{"van": 0.5}', "no appliance named 'van'"),
         ("reading/lode_kw", "1", "has none of"),
         ("reading", "[" * 100_000, "not JSON"),
         ("reading", '{"soc": 0.1, "time": "2200-01-01"}', "in the future"),

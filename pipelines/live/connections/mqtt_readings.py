@@ -40,6 +40,7 @@ class HeardReadings:
 
     def __init__(self, topic: str, site: Site) -> None:
         self._topic, self._capacity_kwh = topic, site.physics.battery.capacity_kwh
+        self._appliances = [appliance.name for appliance in site.appliances]
         self._lock = Lock()
         self._charge: _Sample | None = None
         self._vehicles: dict[str, float] = {}
@@ -113,7 +114,7 @@ class HeardReadings:
         has_charge = not reading.keys().isdisjoint(CHARGE_KEYS)
         charge = _Sample(second, charge_share(reading, self._capacity_kwh)) if has_charge else None
         powers = {key: _power(key, reading[key]) for key in _POWERS if reading.get(key) is not None}
-        vehicles = _vehicles(reading["ev_soc"]) if "ev_soc" in reading else None
+        vehicles = _vehicles(reading["ev_soc"], self._appliances) if "ev_soc" in reading else None
         with self._lock:
             if charge and not (self._charge and self._charge.second > second):
                 self._charge = charge
@@ -138,7 +139,9 @@ def _power(key: str, value: Any) -> float:
     return float(value)
 
 
-def _vehicles(shares: object) -> dict[str, float]:
+def _vehicles(shares: object, appliances: list[str]) -> dict[str, float]:
     if not isinstance(shares, dict):
         raise InputError('write ev_soc as {"NAME": 0.55}, or as {} when none is plugged in')
+    if unknown := set(shares) - set(appliances):
+        raise InputError(f"the site has no appliance named {min(unknown)[:40]!r}")
     return {name: charge_share({"soc": share}, 1.0) for name, share in shares.items()}
