@@ -148,6 +148,16 @@ def test_seasons_and_public_holidays(plan_of):
     assert billed(plan_of(plan)) == by_hand(buy, lambda _: 0, DAYS + 107, "Australia/Brisbane")
 
 
+def test_a_rate_for_public_holidays_overrules_the_weekends(plan_of):
+    rates = [
+        rate(0.2, hours=[(WEEKDAYS, "00:00", "00:00"), (["PUBLIC_HOLIDAYS"], "00:00", "00:00")]),
+        rate(0.3, hours=[(WEEKEND, "00:00", "00:00")]),
+    ]
+    plan = plan_of(document(season(supply="0", timeOfUseRates=rates)))
+    easter = pd.Series(1.0, pd.date_range("2024-03-29", periods=96, freq="1h", tz="+10:00"))
+    assert settle(plan, easter).total == pytest.approx(96 * 0.2 * 1.1)
+
+
 def test_seasonal_demand_charges_and_a_controlled_load(plan_of):
     def demand(amount, per):
         hours = {"days": WEEKDAYS, "startTime": "15:00", "endTime": "20:59"}
@@ -248,6 +258,7 @@ def test_a_plan_reads_the_same_however_it_was_saved(plan_of, encoding):
         ),
         (document(season(singleRate=rate("NaN"))), "finite"),
         (document(season()), "no singleRate"),
+        (document(solarFeedInTariff=[feed_in(0.1, endDate="12/31/2030")]), "endDate"),
         (
             document(season("01-01", "05-31", singleRate=rate(1))),
             "no rate for 00:00 on a Saturday in June",

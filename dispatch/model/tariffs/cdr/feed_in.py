@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dispatch.model.tariffs.cdr.periods import coverage, hours_of, names_holidays, period_of
+from dispatch.model.tariffs.cdr.periods import coverage, period_of
 from dispatch.model.tariffs.cdr.schema import FeedIn, RateSet
 from dispatch.model.tariffs.charges import Period
 from feeders.arrays import Flags
@@ -29,8 +29,8 @@ class FeedInOption:
     @property
     def periods(self) -> list[Period]:
         """Exports past a last step with a volume earn nothing."""
-        apart = names_holidays([hours for rate in self.rates for hours in hours_of(rate)])
-        return [period_of(rate, {}, apart, beyond=0.0) for rate in self.rates]
+        siblings = [hours for rate in self.rates for hours in rate.hours]
+        return [period_of(rate, {}, siblings, beyond=0.0) for rate in self.rates]
 
     @property
     def coverage(self) -> Flags:
@@ -41,7 +41,7 @@ class FeedInOption:
         first, *others = rates
         for number, rate in enumerate(self.rates):
             is_unfinished = rate.rates and all(step.volume for step in rate.rates)
-            if is_unfinished and hours_of(rate) == hours_of(first) and not others:
+            if is_unfinished and rate.hours == first.hours and not others:
                 self.rates[number] = rate.model_copy(update={"rates": rate.rates + first.rates})
                 return True
         if (FeedInOption("", False, True, list(rates)).coverage & self.coverage).any():

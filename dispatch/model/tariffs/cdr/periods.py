@@ -37,46 +37,16 @@ def names_holidays(hours: Sequence[Hours]) -> bool:
     return any(day.upper() in (HOLIDAYS, _BUSINESS_DAYS) for one in hours for day in one.days)
 
 
-def hours_of(rate: RateSet) -> tuple[Hours, ...]:
-    return (*rate.time_of_use, *rate.time_variations)
-
-
-def window_keys(hours: Hours, scope: Scope, holidays_apart: bool) -> dict[str, Any]:
-    """The keys of a `TariffWindow`.
-
-    Args:
-        holidays_apart: some rate beside this one names public holidays, so a weekday's does not
-            hold on them. A window of all seven days still does.
-    """
-    named = {day.upper() for day in hours.days}
-    if unknown := named - {*(day.upper() for day in WEEK), HOLIDAYS, _BUSINESS_DAYS}:
-        raise ValueError(
-            f"{min(unknown)!r} is not a day; the standard has MON to SUN and {HOLIDAYS}"
-        )
-    days = tuple(
-        day
-        for day in WEEK
-        if not named
-        or day.upper() in named
-        or (_BUSINESS_DAYS in named and day not in ("sat", "sun"))
-    )
-    on_holidays = "as-usual"
-    if HOLIDAYS in named:
-        on_holidays = "open"
-    elif holidays_apart and len(days) < len(WEEK):
-        on_holidays = "as-sunday"
-    start, end = _minutes(hours.start_time), _minutes(hours.end_time)
-    # 19:59 means up to 20:00, and a start at 07:01 follows an end at 07:00.
-    start, end = (start - (start % 5 == 1)) % DAY_MINUTES, (end + (end % 5 == 4)) % DAY_MINUTES
-    if start == end:
-        start = end = 0
-    times = {"start": _clock(start), "end": _clock(end or DAY_MINUTES)}
+def window_keys(hours: Hours, scope: Scope, siblings: Sequence[Hours]) -> dict[str, Any]:
+    """The keys of a `TariffWindow`. `siblings` are the hours of all rates that share its day."""
+    start, end = _start_and_end(hours)
+    keys = {"start": _clock(start), "end": _clock(end or DAY_MINUTES), "days": _days(hours)}
     in_market_time = {"clock": "market"} if "+" in hours.start_time else {}
-    return {**scope, **times, **in_market_time, "days": days, "on_holidays": on_holidays}
+    return {**scope, **keys, **in_market_time, "on_holidays": _on_holidays(hours, siblings)}
 
 
 def period_of(
-    rate: RateSet, scope: Scope, holidays_apart: bool, beyond: float | None = None
+    rate: RateSet, scope: Scope, siblings: Sequence[Hours], beyond: float | None = None
 ) -> Period:
     """A rate as a period.
 
@@ -96,9 +66,7 @@ def period_of(
             break
         blocks.append(Block(kwh=step.volume * _volume_scale(rate.period), price_per_kwh=price))
         price = price if beyond is None else beyond
-    first, *others = (
-        window_keys(one, scope, holidays_apart) for one in hours_of(rate) or [Hours()]
-    )
+    first, *others = (window_keys(one, scope, siblings) for one in rate.hours or [Hours()])
     return Period(
         **first,
         also=tuple(TariffWindow(**one) for one in others),
@@ -121,6 +89,38 @@ def coverage(period: Period) -> Flags:
 def first_of(quarter_hours: Flags) -> str:
     """The first of some of that year's quarter hours, in words."""
     return f"{_LEAP_YEAR[quarter_hours.argmax()]:%H:%M on a %A in %B}"
+
+
+def _days(hours: Hours) -> tuple[str, ...]:
+    named = {day.upper() for day in hours.days}
+    if unknown := named - {*(day.upper() for day in WEEK), HOLIDAYS, _BUSINESS_DAYS}:
+        raise ValueError(f"{min(unknown)!r} is not a day such as MON or {HOLIDAYS}")
+    if _BUSINESS_DAYS in named:
+        named |= {"MON", "TUE", "WED", "THU", "FRI"}
+    return tuple(day for day in WEEK if day.upper() in named or not named)
+
+
+def _on_holidays(hours: Hours, siblings: Sequence[Hours]) -> str:
+    """Windows that name public holidays hold on them, and Sunday's fill any hours left."""
+    if not names_holidays(siblings):
+        return "as-usual"
+    holiday_hours = [one for one in siblings if HOLIDAYS in map(str.upper, one.days)]
+    if hours in holiday_hours:
+        return "open"
+    taken = set[int]().union(*map(_minutes_within, holiday_hours))
+    return "closed" if _minutes_within(hours) <= taken else "as-sunday"
+
+
+def _minutes_within(hours: Hours) -> set[int]:
+    start, end = _start_and_end(hours)
+    return {one % DAY_MINUTES for one in range(start, end + DAY_MINUTES * (end <= start))}
+
+
+def _start_and_end(hours: Hours) -> tuple[int, int]:
+    """In minutes. 19:59 means up to 20:00, and a start at 07:01 follows an end at 07:00."""
+    start, end = _minutes(hours.start_time), _minutes(hours.end_time)
+    start, end = (start - (start % 5 == 1)) % DAY_MINUTES, (end + (end % 5 == 4)) % DAY_MINUTES
+    return (0, 0) if start == end else (start, end)
 
 
 def _minutes(time: str) -> int:

@@ -17,12 +17,11 @@ from dispatch.model.tariffs.cdr.periods import (
     Scope,
     coverage,
     first_of,
-    hours_of,
     names_holidays,
     period_of,
     window_keys,
 )
-from dispatch.model.tariffs.cdr.schema import Demand, Extra, PlanDetail, Usage, Zone
+from dispatch.model.tariffs.cdr.schema import Demand, Extra, PlanDetail, TariffPeriod, Usage, Zone
 from dispatch.model.tariffs.charges import (
     MOST_PERIODS,
     ControlledLoad,
@@ -104,14 +103,7 @@ def _plan_object(path: Path) -> dict[str, Any]:
 
 def _terms(plan: PlanDetail, feed_in: int | None) -> Terms:
     contract, place = plan.electricity_contract, _place(plan)
-    seasons = contract.tariff_period
-    hours = [
-        one
-        for usage in (*seasons, *contract.controlled_load)
-        for rate in usage.rate_sets
-        for one in hours_of(rate)
-    ]
-    hours += [one for usage in seasons for one in usage.demand_charges]
+    seasons, hours = contract.tariff_period, contract.all_hours
     if len(hours) > MOST_PERIODS:
         raise ValueError(f"a plan may have {MOST_PERIODS} windows at most")
     unpriced: list[str] = []
@@ -124,11 +116,7 @@ def _terms(plan: PlanDetail, feed_in: int | None) -> Terms:
         if charge.amount
     ]
     controlled = _controlled_load(contract.controlled_load, unpriced)
-    periods = (*buy, *sell, *(controlled.periods if controlled else ()))
-    windows = [*demand, *(window for period in periods for window in period.windows)]
-    keeps_holidays = any(
-        one.on_holidays in ("open", "closed") for one in windows
-    ) or names_holidays(hours)
+    keeps_holidays = names_holidays(hours)
     if keeps_holidays and place.holidays is None:
         unpriced.append("The plan does not say where it applies, so only national holidays count.")
     return Terms(
@@ -139,7 +127,7 @@ def _terms(plan: PlanDetail, feed_in: int | None) -> Terms:
         controlled,
         gst=GST,
         clock=_CLOCKS[contract.time_zone],
-        public_holidays=place.holidays or "AU" if keeps_holidays else None,
+        public_holidays=(place.holidays or "AU") if keeps_holidays else None,
         timezone=place.timezone,
         unpriced=tuple(dict.fromkeys([*_described(plan), *unpriced])),
         has_unpriced_offers=bool(contract.incentives or contract.discounts),
@@ -158,7 +146,7 @@ def _place(plan: PlanDetail) -> Place:
 
 def _scope(usage: Usage) -> Scope:
     scope: Scope = {"clock": _CLOCKS[usage.time_zone]} if usage.time_zone else {}
-    if all(re.fullmatch(r"\d\d-\d\d", one) for one in (usage.start_date, usage.end_date)):
+    if isinstance(usage, TariffPeriod):
         leap_day_too = "02-29" if usage.end_date == "02-28" else usage.end_date
         scope["season"] = usage.start_date, leap_day_too
     return scope
@@ -170,15 +158,16 @@ def _usage_periods(
     """The widest period comes first, so that it holds otherwise and narrower ones overrule it."""
     periods = []
     for usage in seasons:
-        apart = names_holidays([hours for rate in usage.rate_sets for hours in hours_of(rate)])
-        periods += [period_of(rate, _scope(usage), apart) for rate in usage.rate_sets]
+        siblings = [hours for rate in usage.rate_sets for hours in rate.hours]
+        periods += [period_of(rate, _scope(usage), siblings) for rate in usage.rate_sets]
     if not periods:
         raise ValueError("it has no singleRate and no timeOfUseRates")
     covered = np.array([coverage(period) for period in periods])
     if not may_have_gaps and (gaps := covered.sum(axis=0) == 0).any():
         raise ValueError(f"its tariffPeriod gives no rate for {first_of(gaps)}")
-    timed = [one.span_minutes < 24 * 60 or len(one.weekdays) < 7 for one in periods]
-    if (overlap := covered[timed].sum(axis=0) > 1).any():
+    # A rate without hours is meant for all other times, so it overlaps only another such rate.
+    timed = np.array([bool(rate.hours) for usage in seasons for rate in usage.rate_sets])
+    if (overlap := np.maximum(covered[timed].sum(axis=0), covered[~timed].sum(axis=0)) > 1).any():
         unpriced.append(f"Two rates overlap at {first_of(overlap)}. The narrower one is billed.")
     return tuple(periods[number] for number in np.argsort(-covered.sum(axis=1), kind="stable"))
 
@@ -222,7 +211,7 @@ def _daily_charges(seasons: Sequence[Usage], unpriced: list[str]) -> tuple[Daily
 
 
 def _demand_charge(charge: Demand, scope: Scope, unpriced: list[str]) -> DemandCharge:
-    keys = window_keys(charge, scope, names_holidays([charge]))
+    keys = window_keys(charge, scope, [charge])
     if charge.measure_unit.upper() == "KVA":
         unpriced.append("The demand charge is by the kVA, and is billed as if by the kW.")
     if charge.min_demand or charge.max_demand:

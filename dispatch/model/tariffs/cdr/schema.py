@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic.alias_generators import to_camel
 
+from dispatch.model.tariffs.windows import MonthDay
+
 _MOST_ENTRIES = 200
 Item = TypeVar("Item")
 # Earlier versions of the standard have one object where later ones have a list.
@@ -16,6 +18,7 @@ Many = Annotated[
     Field(max_length=_MOST_ENTRIES),
 ]
 Dollars = Annotated[float, Field(ge=-1e4, le=1e4)]
+IsoDate = Annotated[str, Field(pattern=r"^\d{4}-\d\d-\d\d")]
 Zone = Literal["LOCAL", "AEST"]
 Cycle = Literal["DAY", "MONTH", "TARIFF_PERIOD"]
 
@@ -59,6 +62,10 @@ class RateSet(Entry):
     time_variations: Many[Hours] = ()
     daily_supply_charge: Annotated[Dollars, Field(ge=0)] | None = None
 
+    @property
+    def hours(self) -> tuple[Hours, ...]:
+        return (*self.time_of_use, *self.time_variations)
+
 
 class Demand(Hours):
     amount: Annotated[Dollars, Field(ge=0)]
@@ -70,10 +77,8 @@ class Demand(Hours):
 
 
 class Usage(Entry):
-    """A tariff period, or a controlled load."""
+    """The rates of general usage, or of a controlled load."""
 
-    start_date: str = ""
-    end_date: str = ""
     time_zone: Zone | None = None
     daily_supply_charge: Annotated[Dollars, Field(ge=0)] | None = None
     daily_supply_charges: Annotated[Dollars, Field(ge=0)] | None = None
@@ -87,11 +92,15 @@ class Usage(Entry):
         return tuple(filter(None, (self.single_rate, *self.time_of_use_rates)))
 
 
+class TariffPeriod(Usage):
+    start_date: MonthDay = "01-01"
+    end_date: MonthDay = "12-31"
+
+
 class FeedIn(Entry):
     scheme: str = ""
     payer_type: str = ""
-    start_date: str = ""
-    end_date: str = ""
+    end_date: IsoDate = ""
     single_tariff: RateSet | None = None
     time_varying_tariffs: Many[RateSet] = ()
 
@@ -108,7 +117,7 @@ class Extra(Entry):
 
 class Contract(Entry):
     time_zone: Zone = "AEST"
-    tariff_period: Annotated[Many[Usage], Field(min_length=1)]
+    tariff_period: Annotated[Many[TariffPeriod], Field(min_length=1)]
     controlled_load: Many[Usage] = ()
     solar_feed_in_tariff: Many[FeedIn] = ()
     discounts: Many[Extra] = ()
@@ -117,6 +126,17 @@ class Contract(Entry):
     eligibility: Many[Extra] = ()
     green_power_charges: Many[Extra] = ()
 
+    @property
+    def all_hours(self) -> list[Hours]:
+        """Every window of every charge."""
+        usages = *self.tariff_period, *self.controlled_load
+        rates = [rate for usage in usages for rate in usage.rate_sets]
+        rates += [
+            rate for entry in self.solar_feed_in_tariff for rate in entry.time_varying_tariffs
+        ]
+        demand = [charge for usage in self.tariff_period for charge in usage.demand_charges]
+        return [*(one for rate in rates for one in rate.hours), *demand]
+
 
 class Geography(Entry):
     included_postcodes: tuple[str | int, ...] = ()
@@ -124,7 +144,7 @@ class Geography(Entry):
 
 class PlanDetail(Entry):
     brand_name: str = ""
-    effective_from: str = ""
+    effective_from: IsoDate = ""
     geography: Geography = Geography()
     metering_charges: Many[Extra] = ()
     electricity_contract: Contract
