@@ -1,7 +1,7 @@
 """The forecaster behind every model name: point models, weighted and calibrated as time passes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -14,10 +14,12 @@ from feeders.errors import InputError
 from feeders.messages import show_names
 from forecasting.forecast import MEDIAN, Forecast
 from forecasting.history import History, HistoryLike, as_histories, as_history
-from forecasting.inputs.arrays import HistoryArrays
+from forecasting.inputs.arrays import HistoryArrays, WeatherEffect
 from forecasting.inputs.features import latest_features
+from forecasting.inputs.weather import UnknownEffect, fit_effects, with_every_effect
 from forecasting.layout import Layout
 from forecasting.models.base import PointModel
+from forecasting.models.baselines import Rule
 from forecasting.threads import in_threads, serial_blas
 from forecasting.uncertainty.calibration import Calibration
 from forecasting.uncertainty.residuals import LoggedForecast, ResidualLog
@@ -39,6 +41,7 @@ class Ensemble(Shown):
 
     Attributes:
         members: a name for each row that the models predict.
+        effects: what the weather does to each series that it was fitted on.
     """
 
     name: str
@@ -47,6 +50,7 @@ class Ensemble(Shown):
     layout: Layout | None = None
     fitted_at_ns: dict[str, int] = field(default_factory=dict)
     residuals: dict[str, ResidualLog] = field(default_factory=dict)
+    effects: dict[str, dict[str, WeatherEffect]] = field(default_factory=dict)
 
     @property
     def sees_future(self) -> bool:
@@ -56,10 +60,10 @@ class Ensemble(Shown):
         """Learn from one history, or from many with different names, such as a street's homes."""
         histories = as_histories(history)
         layout = Layout.shared_by(histories, horizon)
-        pasts = [self._training_past(one, layout) for one in histories]
+        pasts = [self._training_past(layout.conformed(one), layout) for one in histories]
         origins = {one.name: one.origin.value for one in histories}
         went_back = any(origins.get(name, at) < at for name, at in self.fitted_at_ns.items())
-        if layout != self.layout or went_back:
+        if not layout.forecasts_alike(self.layout) or went_back:
             self.residuals = {}
             self._score_holdout(pasts, layout)
         self._fit_models(pasts)
@@ -79,10 +83,16 @@ class Ensemble(Shown):
             history.origin, history.step, quantiles, calibration.correlation, history.label
         )
 
+    def residuals_since(self, origin: pd.Timestamp) -> "Ensemble":
+        """A copy with no models, and only the errors logged from `origin` on: little to save."""
+        logs = {name: log.since(origin.value) for name, log in self.residuals.items()}
+        return replace(self, models=[], effects={}, residuals=logs)
+
     def take_residuals(self, other: "Ensemble") -> None:
         """Carry on from the errors that another copy of this model has logged, if they suit it."""
-        if self.layout == other.layout:
-            self.residuals = other.residuals
+        if self.layout and self.layout.forecasts_alike(other.layout):
+            for name, log in other.residuals.items():
+                self.residuals[name] = self.residuals.get(name, ResidualLog()).followed_by(log)
 
     def weights(self, name: str | None = None) -> pd.DataFrame:
         """Each member's weight by lead in the latest forecast of the series called `name`."""
@@ -111,7 +121,23 @@ class Ensemble(Shown):
 
     def _fit_models(self, pasts: Sequence[HistoryArrays]) -> None:
         with serial_blas():
+            self.effects = {}
+            if not all(isinstance(model, Rule) for model in self.models):
+                self.effects = with_every_effect(
+                    {past.history.name: fit_effects(past) for past in pasts}
+                )
+            pasts = [
+                replace(past, effects=self.effects.get(past.history.name, {})) for past in pasts
+            ]
             in_threads(lambda model: model.fit(pasts), self.models)
+
+    def _latest(self, history: History, layout: Layout) -> HistoryArrays:
+        """The arrays for one forecast. A series that is new to the model gets its own effects."""
+        past = HistoryArrays.of(history, layout.steps)
+        if self.effects and history.name not in self.effects:
+            found, names = fit_effects(past), next(iter(self.effects.values()))
+            self.effects[history.name] = {name: found.get(name, UnknownEffect()) for name in names}
+        return replace(past, effects=self.effects.get(history.name, {}))
 
     def _points(self, past: HistoryArrays) -> Floats:
         with serial_blas():
@@ -137,7 +163,7 @@ class Ensemble(Shown):
         for history, origins in plans:
             log = self.residuals[history.name] = ResidualLog()
             for origin in origins:
-                past = HistoryArrays.of(history.until(origin, layout.horizon), layout.steps)
+                past = self._latest(history.until(origin, layout.horizon), layout)
                 entry = _entry(past, self._points(past))
                 entry.settle(history)
                 log.entries.append(entry)
@@ -152,7 +178,7 @@ class Ensemble(Shown):
                 f"the model has seen data up to {fitted_at.isoformat()}, so a forecast from "
                 f"{history.origin.isoformat()} would know its future; fit it on earlier data"
             )
-        return HistoryArrays.of(history, self.layout.steps)
+        return self._latest(history, self.layout)
 
     def _log(self, name: str) -> ResidualLog:
         """A series that the model was not fitted on starts from the errors made on the others."""

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from datetime import timedelta
 from functools import cached_property
-from typing import Literal, get_args
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,15 @@ from feeders.display.labels import SeriesLabel
 from feeders.errors import InputError
 from feeders.messages import show_names
 from forecasting.place import Place
+from forecasting.selection import (
+    P5MIN,
+    PREDISPATCH,
+    WEATHER,
+    issued_inputs,
+    issued_of_target,
+    observed_inputs,
+)
+from forecasting.vintages import Vintages, aware, checked_issues
 
 Kind = Literal["price", "load", "pv", "other"]
 _KINDS: dict[str, Kind] = {
@@ -44,6 +53,9 @@ class History(Charted):
         issued: someone else's forecasts of the target, in columns `issued`, `time` (the start
             of the interval) and `value`.
         place: the calendar, and the position of the sun.
+        forecasts: forecasts of any other series by name, each given as a table like `issued`.
+            Weather has Open-Meteo's names and units, such as `temperature_2m`. `p5min` and
+            `predispatch` are AEMO's two forecasts of the target, and take the place of `issued`.
     """
 
     target: pd.Series
@@ -52,6 +64,7 @@ class History(Charted):
     known_ahead: pd.DataFrame | None = None
     issued: pd.DataFrame | None = None
     place: Place = field(default_factory=Place)
+    forecasts: Mapping[str, Vintages] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.kind not in get_args(Kind):
@@ -62,13 +75,20 @@ class History(Charted):
         if self.observed is not None:
             object.__setattr__(self, "observed", _aligned(self.observed, target.index, "observed"))
         if self.known_ahead is not None:
-            end = max(_aware(self.known_ahead.index, "known_ahead").max(), target.index[-1])
+            end = max(aware(self.known_ahead.index, "known_ahead").max(), target.index[-1])
             index = pd.date_range(start, end.tz_convert(start.tz), freq=step, unit="ns")
             object.__setattr__(
                 self, "known_ahead", _aligned(self.known_ahead, index, "known_ahead")
             )
         if self.issued is not None:
-            object.__setattr__(self, "issued", _by_issue_time(self.issued))
+            object.__setattr__(self, "issued", checked_issues(self.issued))
+        forecasts = {
+            str(name): one
+            if isinstance(one, Vintages)
+            else Vintages.of(one, is_smooth=name in WEATHER)
+            for name, one in self.forecasts.items()
+        }
+        object.__setattr__(self, "forecasts", forecasts)
 
     @property
     def name(self) -> str:
@@ -90,6 +110,36 @@ class History(Charted):
     def origin(self) -> pd.Timestamp:
         return self.start + len(self.target) * self.step
 
+    @property
+    def input_names(self) -> list[str]:
+        """Every series beside the target that a model can use."""
+        frames = [one for one in (self.observed, self.known_ahead) if one is not None]
+        names = [*(name for frame in frames for name in frame.columns), *self.forecasts]
+        has_issued = self.issued is not None and not {P5MIN, PREDISPATCH} & {*self.forecasts}
+        return names + [f"{self.name} forecast"] * has_issued
+
+    @cached_property
+    def issued_vintages(self) -> Vintages:
+        """`issued`, ready for look-ups."""
+        return Vintages() if self.issued is None else Vintages.of(self.issued, self.step)
+
+    def without_inputs(self) -> History:
+        """The target alone, and for a price its own region's demand: to see what the rest add."""
+        has_demand = (
+            self.kind == "price" and self.observed is not None and "demand" in self.observed
+        )
+        demand = self.observed[["demand"]] if self.observed is not None and has_demand else None
+        return History(self.target, self.kind, demand, place=self.place)
+
+    def with_parts(self, **parts: Any) -> History:
+        """`dataclasses.replace` without the checks, for parts that were cut from checked ones."""
+        changed = object.__new__(History)
+        kept = {"step": self.step, "start": self.start, "issued_vintages": self.issued_vintages}
+        changed.__dict__.update(
+            {one.name: getattr(self, one.name) for one in fields(self)} | kept | parts
+        )
+        return changed
+
     def until(self, origin: Time, ahead: Duration | None = None) -> History:
         """What was known at an earlier origin, with known-ahead inputs for `ahead` past it."""
         cut = parse_time(origin)
@@ -106,18 +156,14 @@ class History(Charted):
                 f"{self.start.isoformat()} to {self.origin.isoformat()}; {fix}"
             )
         reach = count + (parse_duration(ahead) // self.step if ahead else 0)
-        known = object.__new__(History)  # slices of checked data need no second check
-        known.__dict__.update(
+        return self.with_parts(
             target=self.target.iloc[:count],
-            kind=self.kind,
             observed=None if self.observed is None else self.observed.iloc[:count],
             known_ahead=None if self.known_ahead is None else self.known_ahead.iloc[:reach],
             issued=None if self.issued is None else _issued_by(self.issued, cut),
-            place=self.place,
-            step=self.step,
-            start=self.start,
+            issued_vintages=self.issued_vintages.until(cut.value),
+            forecasts={name: one.until(cut.value) for name, one in self.forecasts.items()},
         )
-        return known
 
     def require_known_ahead(self, horizon: Duration) -> None:
         """Refuse a forecast for which the known-ahead inputs stop short."""
@@ -130,18 +176,15 @@ class History(Charted):
                 )
 
     def _card(self) -> Card:
-        inputs = [
-            name for one in (self.observed, self.known_ahead) if one is not None for name in one
-        ]
         facts = {"from": self.start, "to": self.origin, "step": self.step}
-        facts["inputs"] = show_names(inputs) or None
+        facts["inputs"] = show_names(self.input_names) or None
         return Card(f"History of {self.label.text}", facts, self.label.synthetic)
 
     def _panels(self) -> dict[str, pd.DataFrame]:
         return {self.label.text: self.target.to_frame(self.name)}
 
 
-HistoryLike = History | pd.Series | pd.DataFrame
+HistoryLike: TypeAlias = History | pd.Series | pd.DataFrame
 
 
 def as_history(data: HistoryLike) -> History:
@@ -173,38 +216,41 @@ def history_of(
     known_ahead: Sequence[str] = (),
     place: Place | None = None,
     kind: Kind | None = None,
+    inputs: bool = True,
 ) -> History:
     """The history of one series of a dataset, with all else in it that helps to forecast it.
 
-    Price comes with demand, any target with AEMO's own forecasts of it, and the calendar is that
-    of the dataset's region. The origin is the end of the target's last value.
+    That is the weather, AEMO's forecasts, the other regions and the files' own columns, and a note
+    on the dataset names those taken. `inputs=False` leaves out all but a price's demand. The
+    calendar is that of the dataset's region, and the origin is the end of the target's last value.
     """
     if isinstance(dataset, pd.Series | pd.DataFrame):
         raise InputError("history_of takes what feeders.read gives; for a series, use History")
     series = dataset.series(target, step)
     series = series.loc[series.first_valid_index() : series.last_valid_index()]
-    step = dataset.step(target) if step is None else step
+    step = dataset.step(target) if step is None else parse_duration(step)
     target = str(series.name)  # its own name, whichever column name was used to ask for it
-    if any(dataset.series(name, step).name == target for name in known_ahead):
+    ahead = [str(dataset.series(name, step).name) for name in known_ahead]
+    if target in ahead:
         raise InputError(f"{target} is the target, so it cannot also be known ahead")
-    inputs = ["demand"] if target == "price" and "demand" in dataset else []
-    return History(
+    observed = observed_inputs(dataset, target, step, [target, *ahead])
+    history = History(
         series,
         kind or _KINDS.get(target, "other"),
-        observed=dataset.frame(inputs, step, delayed=True) if inputs else None,
-        known_ahead=dataset.frame(list(known_ahead), step) if known_ahead else None,
-        issued=dataset.issued(target, step),
+        observed=pd.DataFrame({n: one.reindex(series.index) for n, one in observed.items()})
+        if observed
+        else None,
+        issued=issued_of_target(dataset, target, step),
         place=place or Place.of_region(dataset.region),
+        forecasts=issued_inputs(dataset, target),
     )
-
-
-def _aware(index: pd.Index, what: str) -> pd.DatetimeIndex:
-    if not isinstance(index, pd.DatetimeIndex) or index.tz is None:
-        raise InputError(
-            f"{what} needs a time-zone-aware DatetimeIndex; for market time, "
-            "use .tz_localize('+10:00')"
-        )
-    return index.as_unit("ns")
+    history = history if inputs else history.without_inputs()
+    if known_ahead:
+        history = replace(history, known_ahead=dataset.frame(list(known_ahead), step))
+    note = f"inputs for {target}: {', '.join(history.input_names)}"
+    if history.input_names and note not in dataset.notes:
+        dataset.notes.append(note)
+    return history
 
 
 def _step_of(index: pd.DatetimeIndex) -> pd.Timedelta:
@@ -216,7 +262,7 @@ def _step_of(index: pd.DatetimeIndex) -> pd.Timedelta:
 def _regular(series: pd.Series) -> pd.Series:
     """The series as floats on a gapless index: a missing row becomes NaN, so lags stay aligned."""
     name = series.name or "the series"
-    index = _aware(series.index, str(name))
+    index = aware(series.index, str(name))
     if len(index) < 2:
         raise InputError(f"{name} has {len(index)} intervals; a history needs at least two")
     moves = np.diff(index.asi8)
@@ -232,21 +278,8 @@ def _regular(series: pd.Series) -> pd.Series:
 
 
 def _aligned(frame: pd.DataFrame, index: pd.DatetimeIndex, what: str) -> pd.DataFrame:
-    frame = frame.set_axis(_aware(frame.index, what).tz_convert(index.tz)).reindex(index)
+    frame = frame.set_axis(aware(frame.index, what).tz_convert(index.tz)).reindex(index)
     return pd.DataFrame(frame.to_numpy(float, na_value=np.nan), index, frame.columns.map(str))
-
-
-def _by_issue_time(issued: pd.DataFrame) -> pd.DataFrame:
-    if missing := {"issued", "time", "value"} - set(issued.columns):
-        raise InputError(f"issued forecasts lack the columns {', '.join(sorted(missing))}")
-    table = pd.DataFrame(
-        {
-            "issued": _aware(pd.Index(issued["issued"]), "issued"),
-            "time": _aware(pd.Index(issued["time"]), "time"),
-            "value": issued["value"].to_numpy(float),
-        }
-    )
-    return table.dropna().sort_values(["issued", "time"], ignore_index=True)
 
 
 def _issued_by(issued: pd.DataFrame, origin: pd.Timestamp) -> pd.DataFrame:

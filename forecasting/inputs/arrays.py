@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from feeders.arrays import Flags, Floats, Ints
@@ -22,6 +23,18 @@ _ENVELOPE_DAYS = 21
 _SMALLEST_ENVELOPE = 0.05
 
 
+class WeatherEffect(Protocol):
+    def at(self, past: HistoryArrays, origins: Ints, leads: Ints | int) -> Floats:
+        """What each origin would expect the weather to do, `leads` after it."""
+
+
+class Filled(NamedTuple):
+    """An input without gaps, and where it had a real value in the last day."""
+
+    values: Floats
+    is_fresh: Flags
+
+
 @dataclass(frozen=True, eq=False)
 class HistoryArrays:
     """Arrays that share positions. The data runs from `first` up to the origin at `end`.
@@ -32,6 +45,7 @@ class HistoryArrays:
         steps: the number of leads to forecast.
         measured: the target with gaps filled, in its own unit.
         is_known: False where `measured` was filled in.
+        effects: the fitted effects of the weather, by the series that they bear on.
     """
 
     history: History
@@ -41,13 +55,14 @@ class HistoryArrays:
     start: pd.Timestamp
     measured: Floats
     is_known: Flags
+    effects: Mapping[str, WeatherEffect] = field(default_factory=dict)
 
     @classmethod
     def of(cls, history: History, steps: int, most: int | None = None) -> HistoryArrays:
         """The last `most` intervals of a history; by default, as many as one forecast reads."""
         per_day = pd.Timedelta(days=1) // history.step
         margin = (PROFILE_DAYS + 2 + steps // per_day) * per_day
-        most = most or max(margin + _ENVELOPE_DAYS * per_day, 1440)
+        most = most or max(margin + (history.kind == "pv") * _ENVELOPE_DAYS * per_day, 1440)
         target = history.target.to_numpy()
         begin = max(len(target) - most, 0)
         if np.isnan(target[begin]):
@@ -78,29 +93,35 @@ class HistoryArrays:
         """The number of intervals in so many minutes, and at least one."""
         return max(round(minutes * self.per_day / 1440), 1)
 
-    def position(self, times_ns: NDArray[np.int64]) -> Ints:
-        return np.asarray((times_ns - self.start.value) // self.history.step.value)
-
     @cached_property
     def calendar(self) -> Calendar:
         return calendar(self.history.place, self.start, self.history.step, self.end + self.steps)
 
     @cached_property
-    def observed(self) -> list[Floats]:
+    def observed(self) -> dict[str, Filled]:
         return self._inputs(self.history.observed, self.end)
 
     @cached_property
-    def known_ahead(self) -> list[Floats]:
+    def known_ahead(self) -> dict[str, Filled]:
         return self._inputs(self.history.known_ahead, self.end + self.steps)
 
-    def _inputs(self, frame: pd.DataFrame | None, length: int) -> list[Floats]:
+    def filled(self, values: Floats) -> Filled:
+        """An input whose `values` start at `first`, on these arrays' positions."""
+        is_real = np.concatenate([np.zeros(self.first, bool), ~np.isnan(values)])
+        is_fresh = _day_sum(is_real, self.per_day) > 0
+        is_fresh[: is_real.argmax() + self.per_day - 1] = (
+            False  # its first day stands for earlier ones
+        )
+        return Filled(_padded(values, self.first, self.per_day), is_fresh)
+
+    def _inputs(self, frame: pd.DataFrame | None, length: int) -> dict[str, Filled]:
         if frame is None:
-            return []
+            return {}
         begin = len(self.history.target) - (self.end - self.first)
-        table = np.full((length - self.first, frame.shape[1]), np.nan)
-        given = frame.to_numpy()[begin : begin + len(table)]
-        table[: len(given)] = given
-        return [_padded(column, self.first, self.per_day) for column in table.T]
+        table = np.full((frame.shape[1], length - self.first), np.nan)
+        given = frame.to_numpy()[begin : begin + table.shape[1]]
+        table[:, : len(given)] = given.T
+        return {name: self.filled(row) for name, row in zip(frame.columns, table, strict=True)}
 
     @cached_property
     def envelope(self) -> Floats:
@@ -181,8 +202,11 @@ class HistoryArrays:
 
 
 def _padded(values: Floats, margin: int, per_day: int) -> Floats:
-    filled = np.nan_to_num(fill_gaps(values, per_day))
-    return np.concatenate([np.resize(np.resize(filled, per_day), margin), filled])
+    """Gaps filled, and the first day that has values repeated back through `margin`."""
+    late = int(np.isnan(values).argmin())
+    filled = np.nan_to_num(fill_gaps(values[late:], per_day))
+    before = np.resize(np.resize(filled, per_day)[::-1], margin + late)[::-1]
+    return np.concatenate([before, filled])
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:
@@ -190,7 +214,7 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.minimum(np.divide(top, bottom, out=np.ones_like(top), where=bottom > 1e-9), 1.5)
 
 
-def _day_sum(values: Floats, per_day: int) -> Floats:
+def _day_sum(values: Floats | Flags, per_day: int) -> Floats:
     total = np.cumsum(values)
     return np.concatenate([total[:per_day], total[per_day:] - total[:-per_day]])
 

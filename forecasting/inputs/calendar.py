@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ class Calendar:
     day_of_year: Floats
     utc_offset_hours: Floats
 
-    @property
+    @cached_property
     def day_type(self) -> NDArray[np.int8]:
         """0 on a working day, 1 on Saturday, 2 on Sunday or a public holiday."""
         return np.where(self.holiday > 0, 2, np.maximum(self.weekday - 4, 0)).astype(np.int8)

@@ -1,17 +1,16 @@
 """Model inputs for (origin, lead) pairs. Training and prediction use this same code."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
 from feeders.arrays import Floats, Ints
 from forecasting.inputs.arrays import HistoryArrays
-from forecasting.inputs.issued import Issued
+from forecasting.inputs.exogenous import Columns, input_features
 from forecasting.inputs.profiles import Profiles
 from forecasting.inputs.scale import Scale
-
-Columns = dict[str, Floats]
 
 _ANCHORS = ("yesterday", "last_week", "last_like_day", "like_days", "week", "month")
 _LEVELS = (
@@ -53,9 +52,24 @@ class Features:
         reached = np.minimum(times, past.end - 1)
         return self.scale.forward(past.values[reached]), past.weight[reached] * (times < past.end)
 
+    def in_single_precision(self) -> "Features":
+        return self._changed(lambda column: column.astype(np.float32))
+
+    def pairs(self, rows: Ints, columns: Ints) -> "Features":
+        """One lead for each of some origins, by their places in `origins` and `leads`."""
+        chosen = self._changed(lambda one: np.broadcast_to(one, self.shape)[rows, columns][:, None])
+        return replace(chosen, origins=self.origins[rows], leads=self.leads[columns][:, None])
+
+    def _changed(self, change: Callable[[Floats], Floats]) -> "Features":
+        levels, signals, context = (
+            {name: change(column) for name, column in group.items()}
+            for group in (self.levels, self.signals, self.context)
+        )
+        return replace(self, levels=levels, signals=signals, context=context)
+
 
 def features(past: HistoryArrays, origins: Ints, leads: Ints) -> Features:
-    """Inputs for `leads`, which is one row for all origins or one row for each."""
+    """Inputs for each of `leads` from each of `origins`, both in rising order."""
     scale = Scale.of_target(past, origins)
     profiles = Profiles(past, past.values, origins, local=past.history.kind == "load")
     column = origins[:, None]
@@ -64,12 +78,7 @@ def features(past: HistoryArrays, origins: Ints, leads: Ints) -> Features:
     levels |= recent
     signals |= _recent_rank(past, profiles, scale, column, levels)
     _add_calendar(past, column, leads, signals, context)
-    for number, series in enumerate(past.observed):
-        signals |= _prefixed(f"observed{number}", _observed(past, series, origins, leads))
-    for number, series in enumerate(past.known_ahead):
-        signals |= _prefixed(f"ahead{number}", _known_ahead(past, series, scale, origins, leads))
-    if past.history.issued is not None:
-        signals |= _prefixed("issued", _issued(past, scale, origins, leads, levels["week"]))
+    signals |= input_features(past, scale, origins, leads, levels["week"])
     return Features(origins, leads, scale, levels, signals, context)
 
 
@@ -87,15 +96,11 @@ def stacked(columns: Columns, shape: tuple[int, int]) -> np.ndarray:
     return table
 
 
-def _prefixed(prefix: str, columns: Columns) -> Columns:
-    return {f"{prefix}_{name}": column for name, column in columns.items()}
-
-
 def _earlier_days(profiles: Profiles, scale: Scale, origins: Ints, leads: Ints) -> Columns:
     days = {name: profiles.at(name, origins, leads) for name in _LEVELS}
     for name in ("yesterday", "like_days", "week", "month"):
         days[f"{name}_smooth"] = profiles.smoothed(name, origins, leads)
-    return {name: scale.forward(column) for name, column in days.items()}
+    return dict(zip(days, scale.forward_each(list(days.values())), strict=True))
 
 
 def _last_day(
@@ -108,8 +113,8 @@ def _last_day(
     moves = np.abs(np.diff(day))
     levels = {"last": day[:, :1], "second_last": day[:, 1:2], "third_last": day[:, 2:3]}
     signals, context = {}, {}
-    for name in _ANCHORS:
-        usual = scale.forward(profiles.at(name, origins, np.array([-1, -2])))
+    anchors = scale.forward_each([profiles.at(name, origins, -back[:2]) for name in _ANCHORS])
+    for name, usual in zip(_ANCHORS, anchors, strict=True):
         signals[f"above_{name}"] = day[:, :1] - usual[:, :1]
         signals[f"rose_over_{name}"] = day[:, :1] - day[:, 1:2] - (usual[:, :1] - usual[:, 1:])
     for minutes in (30, 120, 360, 720, 1440):
@@ -134,11 +139,9 @@ def _recent_rank(
     Midday and evening prices move by very different amounts, but a windy day is low in both ranges.
     """
     back = np.arange(1, past.per_day + 1, past.count(15))
-    low, usual, high = (
-        scale.forward(profiles.at(name, origins, -back))
-        for name in ("month_low", "month", "month_high")
-    )
-    ranks = np.tanh((scale.forward(past.values[origins - back]) - usual) / (high - low + 0.1))
+    month = [profiles.at(name, origins, -back) for name in ("month_low", "month", "month_high")]
+    low, usual, high, seen = scale.forward_each([*month, past.values[origins - back]])
+    ranks = np.tanh((seen - usual) / (high - low + 0.1))
     width = levels["month_high"] - levels["month_low"]
     return {
         f"standing_{hours}": width
@@ -172,63 +175,4 @@ def _add_calendar(
         "weekday": weekday,
         "summer_time": calendar.utc_offset_hours[times],
         "season": np.cos(season),
-    }
-
-
-def _observed(past: HistoryArrays, series: Floats, origins: Ints, leads: Ints) -> Columns:
-    scale = Scale.of(past, series, origins, knee=3.0)
-    profiles, column = Profiles(past, series, origins, local=True), origins[:, None]
-    back = np.arange(1, past.per_day + 1, past.count(30))
-    day = scale.forward(series[column - back])
-    anomaly = day - scale.forward(profiles.at("like_days", column, -back))
-    expected = scale.forward(profiles.at("like_days", column, leads))
-    return {
-        "now": day[:, :1],
-        "rise": day[:, :1] - scale.forward(series[column - 2]),
-        "anomaly": anomaly[:, :1],
-        "day_anomaly": anomaly.mean(axis=1, keepdims=True),
-        "expected": expected,
-        "over_yesterday": expected - scale.forward(profiles.at("yesterday", column, leads)),
-        "over_week": expected - scale.forward(profiles.at("week", column, leads)),
-    }
-
-
-def _known_ahead(
-    past: HistoryArrays, series: Floats, scale: Scale, origins: Ints, leads: Ints
-) -> Columns:
-    """Changes in an input, over the target's spread: a megawatt counts the same in a calm week."""
-    profiles = Profiles(past, series, origins, local=past.history.kind == "load")
-    column, near = origins[:, None], past.count(120)
-    now = series[column + leads]
-    ahead = series[column + np.arange(0, past.steps, past.count(60))]
-    behind = series[column - np.arange(1, past.per_day + 1, past.count(60))]
-    centre = Scale.of(past, series, origins, 1.0).centre
-    changes = {
-        "value": now - centre,
-        "since_origin": now - behind[:, :1],
-        "rise": now - series[column + leads - near],
-        "next": series[column + np.minimum(leads + near, past.steps - 1)] - now,
-        "mean": ahead.mean(axis=1, keepdims=True) - centre,
-        "last_mean": behind.mean(axis=1, keepdims=True) - centre,
-        "origin_over_week": behind[:, :1] - profiles.at("week", column, -1),
-    }
-    for name in ("yesterday", "two_days", "last_week", "like_days", "week", "month"):
-        changes[f"over_{name}"] = now - profiles.at(name, column, leads)
-    return {name: change / scale.spread for name, change in changes.items()}
-
-
-def _issued(
-    past: HistoryArrays, scale: Scale, origins: Ints, leads: Ints, usual: Floats
-) -> Columns:
-    issued, column = Issued(past, origins), origins[:, None]
-
-    def score(origins: Ints, leads: Ints | int) -> Floats:
-        envelope = past.envelope[origins + leads]
-        return scale.forward(issued.at(origins, leads) / np.where(envelope > 0, envelope, np.nan))
-
-    earlier = column - (leads // past.per_day + 1) * past.per_day
-    return {
-        "over_week": score(column, leads) - usual,
-        "miss_yesterday": scale.forward(past.values[earlier + leads]) - score(earlier, leads),
-        "miss_now": scale.forward(past.values[column - 1]) - score(column - 1, 0),
     }

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 from scipy.special import ndtr
@@ -62,6 +64,10 @@ class Scale:
         scores = self.knee * np.arcsinh((values - self.centre) / (self.knee * self.spread))
         return _by_row(scores, self.knots, self.blended)
 
+    def forward_each(self, tables: Sequence[Floats]) -> list[Floats]:
+        """`forward` for tables of one shape, at the cost of one call."""
+        return np.hsplit(self.forward(np.hstack(tables)), len(tables))
+
     def inverse(self, scores: Floats) -> Floats:
         bent = np.sinh(np.clip(_by_row(scores, self.blended, self.knots) / self.knee, -30, 30))
         return self.centre + self.knee * self.spread * bent
@@ -69,8 +75,14 @@ class Scale:
 
 def _ordered(past: HistoryArrays, series: Floats, origins: Ints, days: int, samples: int) -> Floats:
     """Sorted samples of the days before each origin; a prime count meets every time of day."""
-    back = np.unique(np.linspace(1, days * past.per_day, samples).astype(np.intp))
-    return np.sort(series[origins[:, None] - back])
+    ordered = series.take(origins[:, None] - _lags(days * past.per_day, samples))
+    ordered.sort()
+    return np.asarray(ordered)
+
+
+@cache
+def _lags(longest: int, samples: int) -> Ints:
+    return np.unique(np.linspace(1, longest, samples).astype(np.intp))
 
 
 def _extended(knots: Floats) -> Floats:

@@ -8,11 +8,13 @@ import numpy as np
 from feeders.arrays import Floats
 from forecasting.inputs.arrays import HistoryArrays
 from forecasting.inputs.features import Features, latest_features
-from forecasting.inputs.issued import Issued
+from forecasting.inputs.issued import as_issued, of_target
 
 
 @dataclass
-class _Rule:
+class Rule:
+    """A model with nothing to fit."""
+
     def needs(self, per_day: int, steps: int) -> int:
         return per_day
 
@@ -21,7 +23,7 @@ class _Rule:
 
 
 @dataclass
-class Persistence(_Rule):
+class Persistence(Rule):
     """The last value, held."""
 
     def needs(self, per_day: int, steps: int) -> int:
@@ -32,7 +34,7 @@ class Persistence(_Rule):
 
 
 @dataclass
-class SeasonalNaive(_Rule):
+class SeasonalNaive(Rule):
     """The same time yesterday; beyond a day ahead, the last 24 hours again."""
 
     def predict(self, past: HistoryArrays) -> Floats:
@@ -40,7 +42,7 @@ class SeasonalNaive(_Rule):
 
 
 @dataclass
-class Profile(_Rule):
+class Profile(Rule):
     """Starts at the last observed value and fades into the typical day of recent weeks."""
 
     def predict(self, past: HistoryArrays) -> Floats:
@@ -65,12 +67,16 @@ class Reference(Persistence):
     """
 
     def predict(self, past: HistoryArrays) -> Floats:
-        return super().predict(past) if past.history.issued is None else _published(past)
+        return _published(past) if of_target(past.history) else super().predict(past)
 
 
 def _published(past: HistoryArrays) -> Floats:
-    origin = np.array([past.end])
-    return Issued(past, origin).at(origin, np.arange(past.steps))
+    """The five-minute forecast as far as it reaches, and then pre-dispatch."""
+    values = np.full(past.steps, np.nan)
+    for series in of_target(past.history).values():
+        said = as_issued(past, series, np.array([past.end]), np.arange(past.steps))
+        values = np.where(np.isnan(values), said, values)
+    return values
 
 
 def profile_score(past: HistoryArrays, inputs: Features) -> Floats:

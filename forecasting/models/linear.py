@@ -14,15 +14,15 @@ import numpy as np
 
 from feeders.arrays import Floats, Ints
 from forecasting.inputs.arrays import HistoryArrays
-from forecasting.inputs.features import Features, features, latest_features, stacked
-from forecasting.models.base import learner_needs, recency
+from forecasting.inputs.exogenous import UNSCALED
+from forecasting.inputs.features import Features, latest_features, stacked
+from forecasting.models.base import learner_needs
 from forecasting.models.baselines import profile_score
 from forecasting.models.ridge import FOLDS, fit_groups
+from forecasting.models.samples import Block, training_blocks
 from forecasting.threads import in_threads
 
-_MOST_ORIGINS = 24_000
-_ORIGINS_PER_DAY = 48
-_MOST_KNOTS = 24
+_WEAK_INPUT_UNIT = 3
 
 
 @dataclass
@@ -43,23 +43,26 @@ class Linear:
         return learner_needs(per_day, steps)
 
     def fit(self, pasts: Sequence[HistoryArrays]) -> None:
-        self.knots = _knots(pasts[0].steps)
-        # On a fine step each origin costs more, and there are fewer days to cover.
-        most = _MOST_ORIGINS // len(pasts) // (2 if pasts[0].per_day > 48 else 1) + 1
-        samples = [_Sample.of(past, most, self.knots) for past in pasts]
-        sizes = np.mean([np.abs(one.design[..., ::4]).mean(axis=(1, 2)) for one in samples], axis=0)
-        is_input = np.char.startswith(samples[0].names, "ahead")
-        self.units = np.where(is_input & (sizes > 0), 2 * sizes, 1).astype(np.float32)
+        self.fit_blocks(training_blocks(pasts))
 
-        cells = np.concatenate([one.cells for one in samples])
+    def fit_blocks(self, blocks: Sequence[Block]) -> None:
+        first = blocks[0].past
+        self.knots = blocks[0].inputs.leads
+        phases = (
+            first.per_day if first.per_day <= 48 and first.steps <= 24 else min(first.per_day, 24)
+        )
+        # A cell is a time of day and a fold. Rows are stored in the order of their cells.
+        cells = np.concatenate([_cells(block, phases) for block in blocks])
         order = np.argsort(cells, kind="stable")
-        edges = np.searchsorted(cells[order], np.arange(_phase_count(pasts[0]) * FOLDS + 1))
+        edges = np.searchsorted(cells[order], np.arange(phases * FOLDS + 1))
+        names, design = _sorted_design(blocks, order)
+        self.units = _units(first, names, design[::4, ::4])
+        targets = [block.target - profile_score(block.past, block.inputs) for block in blocks]
+        target = np.concatenate(targets)[order].T
+        weight = np.concatenate([block.weight for block in blocks])[order].T
 
         def fit_knot(knot: int) -> Floats:
-            design = np.concatenate([one.design[..., knot].T for one in samples])[order]
-            target = np.concatenate([one.target[:, knot] for one in samples])[order]
-            weight = np.concatenate([one.weight[:, knot] for one in samples])[order]
-            return fit_groups(self._bounded(design), target, weight, edges)
+            return fit_groups(self._bounded(design[knot]), target[knot], weight[knot], edges)
 
         self.coefficients = np.stack(in_threads(fit_knot, range(len(self.knots))), axis=1)
 
@@ -71,7 +74,7 @@ class Linear:
     def correction(self, past: HistoryArrays, inputs: Features) -> Floats:
         """What it adds to the profile, by origin and lead."""
         design = self._bounded(np.moveaxis(_design(past, inputs)[1], 0, -1))
-        phases = _phase(past, inputs.origins)[:, None]
+        phases = _phase(past, inputs.origins, len(self.coefficients))[:, None]
         place = np.interp(inputs.leads, self.knots, np.arange(len(self.knots)))
         below, above = (
             (self.coefficients[phases, knot.astype(np.intp)] * design).sum(axis=-1)
@@ -83,45 +86,40 @@ class Linear:
         return np.clip(design / self.units, -10, 10)
 
 
-@dataclass(frozen=True)
-class _Sample:
-    """One series' training data. An origin's cell is its time of day and its fold."""
-
-    names: list[str]
-    design: Floats
-    target: Floats
-    weight: Floats
-    cells: Ints
-
-    @classmethod
-    def of(cls, past: HistoryArrays, most: int, knots: Ints) -> "_Sample":
-        days = (past.end - past.first) // past.per_day
-        origins = past.training_origins(min(most, _ORIGINS_PER_DAY * days))
-        inputs = features(past, origins, knots)
-        target, weight = inputs.targets(past)
-        # Neighbouring origins share their errors, so a fold is made of runs of whole days.
-        folds = (past.end - origins) // (past.per_day * min(max(days // 9, 1), 10)) % FOLDS
-        return cls(
-            *_design(past, inputs),
-            target - profile_score(past, inputs),
-            weight * recency(past, origins),
-            _phase(past, origins) * FOLDS + folds,
-        )
+def _phase(past: HistoryArrays, origins: Ints, phases: int) -> Ints:
+    return (past.calendar.hour[origins] * phases / 24 + 1e-9).astype(np.intp)
 
 
-def _knots(steps: int) -> Ints:
-    """Every lead of a short horizon; of a long one, the first few and then ever fewer."""
-    if steps <= 48:
-        return np.arange(steps)
-    return np.unique(np.round(np.linspace(0, 1, _MOST_KNOTS) ** 2 * (steps - 1)).astype(np.intp))
+def _cells(block: Block, phases: int) -> Ints:
+    """Neighbouring origins share their errors, so a fold is made of runs of whole days."""
+    past, origins = block.past, block.inputs.origins
+    days = (past.end - past.first) // past.per_day
+    folds = (past.end - origins) // (past.per_day * min(max(days // 9, 1), 10)) % FOLDS
+    return _phase(past, origins, phases) * FOLDS + folds
 
 
-def _phase_count(past: HistoryArrays) -> int:
-    return past.per_day if past.per_day <= 48 else 24
+def _units(past: HistoryArrays, names: list[str], design: Floats) -> Floats:
+    """What divides each feature. The ridge shrinks a feature more the smaller it is made."""
+    sizes = np.abs(design).sum(axis=(0, 1), dtype=float)
+    sizes /= np.maximum(np.count_nonzero(design, axis=(0, 1)), 1)
+    units = np.where([name.startswith(UNSCALED) for name in names] & (sizes > 0), 2 * sizes, 1)
+    if past.history.kind == "price":  # the weather and the neighbours are weak signs of a price
+        others = (f"observed{n}_" for n, name in enumerate(past.observed) if name != "demand")
+        weak = ("forecast", *others)
+        units[[name.startswith(weak) for name in names]] *= _WEAK_INPUT_UNIT
+    return units.astype(np.float32)
 
 
-def _phase(past: HistoryArrays, origins: Ints) -> Ints:
-    return (past.calendar.hour[origins] * _phase_count(past) / 24 + 1e-9).astype(np.intp)
+def _sorted_design(blocks: Sequence[Block], order: Ints) -> tuple[list[str], Floats]:
+    """The features' names, and their values by knot, origin in that `order`, and feature."""
+    places, done, design = np.argsort(order), 0, np.empty(0)
+    for block in blocks:
+        names, part = _design(block.past, block.inputs)
+        if not done:
+            design = np.empty((part.shape[2], len(order), len(names)), np.float32)
+        design[:, places[done : done + part.shape[1]]] = part.T
+        done += part.shape[1]
+    return names, design
 
 
 def _design(past: HistoryArrays, inputs: Features) -> tuple[list[str], Floats]:

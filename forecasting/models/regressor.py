@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.utils.validation import has_fit_parameter
 
 from feeders.arrays import Floats
 from forecasting.inputs.arrays import HistoryArrays
 from forecasting.inputs.features import latest_features
 from forecasting.models.base import learner_needs
 from forecasting.models.baselines import profile_score
-from forecasting.models.rows import feature_rows, training_rows
+from forecasting.models.samples import feature_rows, training_blocks, training_rows
 
 _ROWS = 20_000  # few enough for regressors that grow faster than their data
 
@@ -31,10 +30,9 @@ class SklearnModel:
         return learner_needs(per_day, steps)
 
     def fit(self, pasts: Sequence[HistoryArrays]) -> None:
-        rows, targets, weights = training_rows(pasts, range(pasts[0].steps), _ROWS, profile_score)
-        fresh = clone(self.regressor)
-        options = {"sample_weight": weights} if has_fit_parameter(fresh, "sample_weight") else {}
-        self.regressor = fresh.fit(np.nan_to_num(rows).astype(float), targets, **options)
+        blocks, leads = training_blocks(pasts), range(pasts[0].steps)
+        rows, targets = training_rows(blocks, leads, _ROWS, profile_score)
+        self.regressor = clone(self.regressor).fit(np.nan_to_num(rows).astype(float), targets)
 
     def predict(self, past: HistoryArrays) -> Floats:
         inputs = latest_features(past)

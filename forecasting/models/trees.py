@@ -13,21 +13,22 @@ from forecasting.inputs.features import Features, latest_features
 from forecasting.models.base import learner_needs
 from forecasting.models.baselines import profile_score
 from forecasting.models.linear import Linear
-from forecasting.models.rows import feature_rows, training_rows
+from forecasting.models.samples import Block, feature_rows, training_blocks, training_rows
 from forecasting.threads import in_threads
 
-_ROWS_PER_BOOSTER = 50_000
-_ROUNDS = 160
+_ROWS_PER_BOOSTER = 30_000
+_POOLED_ROWS_PER_BOOSTER = 60_000
+_ROUNDS = 80
 # A few years hold only a thousand independent days, so splits are random and leaves large.
 _PARAMETERS = {
     "objective": "l1",
-    "learning_rate": 0.07,
+    "learning_rate": 0.11,
     "num_leaves": 24,
     "extra_trees": True,
     "min_data_in_leaf": 150,
     "feature_fraction": 0.4,
-    "max_bin": 63,
-    "bin_construct_sample_cnt": 10_000,
+    "max_bin": 31,
+    "bin_construct_sample_cnt": 3_000,
     "deterministic": True,
     "force_col_wise": True,
     "num_threads": 1,
@@ -51,8 +52,15 @@ class Trees:
         return learner_needs(per_day, steps)
 
     def fit(self, pasts: Sequence[HistoryArrays]) -> None:
-        self.linear.fit(pasts)
-        self.boosters = in_threads(partial(self._boost, pasts), _spans(pasts[0].steps))
+        blocks = training_blocks(pasts)
+        self.linear.fit_blocks(blocks)
+        # A short history is soon learned by heart.
+        days = max(int(past.is_known.sum()) // past.per_day for past in pasts)
+        most = min(min(_ROWS_PER_BOOSTER, 400 * days) * len(pasts), _POOLED_ROWS_PER_BOOSTER)
+        rounds = min(max(2 * days // 3, 14), _ROUNDS)
+        self.boosters = in_threads(
+            partial(self._boost, blocks, most, rounds), _spans(pasts[0].steps)
+        )
 
     def predict(self, past: HistoryArrays) -> Floats:
         inputs = latest_features(past)
@@ -68,13 +76,11 @@ class Trees:
     def _linear_score(self, past: HistoryArrays, inputs: Features) -> Floats:
         return profile_score(past, inputs) + self.linear.correction(past, inputs)
 
-    def _boost(self, pasts: Sequence[HistoryArrays], leads: range) -> lightgbm.Booster:
-        # A short history is soon learned by heart.
-        days = max(int(past.is_known.sum()) // past.per_day for past in pasts)
-        most = min(_ROWS_PER_BOOSTER, 400 * days * len(pasts))
-        rows, targets, weights = training_rows(pasts, leads, most, self._linear_score)
-        data = lightgbm.Dataset(rows, targets, weight=weights)
-        return lightgbm.train(_PARAMETERS, data, min(max(days, 20), _ROUNDS))
+    def _boost(
+        self, blocks: Sequence[Block], most: int, rounds: int, leads: range
+    ) -> lightgbm.Booster:
+        rows, targets = training_rows(blocks, leads, most, self._linear_score)
+        return lightgbm.train(_PARAMETERS, lightgbm.Dataset(rows, targets), rounds)
 
 
 def _spans(steps: int) -> list[range]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from forecasting.history import History
 from forecasting.inputs.arrays import HistoryArrays
 from forecasting.models.base import learner_needs
 from forecasting.rippr.elm import ELMRegressor
-from forecasting.rippr.lags import lag_inputs, weekly_baseline
+from forecasting.rippr.lags import lag_inputs, other_inputs
 from forecasting.rippr.preprocessing import Scaler
 from forecasting.rippr.settings import RipprSettings
 from forecasting.rippr.vmd import vmd, window_ends
@@ -20,7 +21,19 @@ from forecasting.threads import in_threads
 
 _WINDOWS = 18_000
 _ROWS = 5_000
+_ROWS_PER_DAY = 48
 _TAIL = 4
+_INPUT_SIZE = 0.2  # about that of the scaled series' own departures from its usual course
+
+
+class _Samples(NamedTuple):
+    """A row for each origin. `tails` and `targets` have the mode as their second axis."""
+
+    ages: Ints
+    tails: Floats
+    lags: Floats
+    others: Floats
+    targets: Floats
 
 
 @dataclass
@@ -36,6 +49,7 @@ class Rippr:
         centres: the warm start of every window, which keeps a mode's meaning the same in all.
         shrinkage: by lead, the share of the sum that held on the latest 30% of the training data
             when the ELMs were fitted without it.
+        input_units: what divides each of the other inputs; empty if the ELMs see none.
     """
 
     settings: RipprSettings = field(default_factory=RipprSettings)
@@ -43,6 +57,7 @@ class Rippr:
     centres: Floats = field(default_factory=lambda: np.empty(0))
     shrinkage: Floats = field(default_factory=lambda: np.empty(0))
     machines: list[ELMRegressor] = field(default_factory=list)
+    input_units: Floats = field(default_factory=lambda: np.empty(0))
 
     def needs(self, per_day: int, steps: int) -> int:
         return learner_needs(per_day, steps)
@@ -52,42 +67,52 @@ class Rippr:
         span = max(windows // len(pasts), 2 * (first.steps + first.per_day))
         self.scalers = {past.history.name: _scaler(past, span) for past in pasts}
         self.centres = _centres(first, self._scaled(first), self.settings)
-        samples = [self._samples(past, span, _ROWS // len(pasts) + 1) for past in pasts]
-        ages, tails, lags, targets = (np.concatenate(part) for part in zip(*samples, strict=True))
+        most = min(_ROWS // len(pasts) + 1, max(_ROWS_PER_DAY * span // first.per_day, 500))
+        parts = zip(*(self._samples(past, span, most) for past in pasts), strict=True)
+        samples = _Samples(*map(np.concatenate, parts))
+        counts = np.maximum((~np.isnan(samples.others)).sum(axis=0), 1)
+        sizes = np.nansum(np.abs(samples.others), axis=0) / counts
+        self.input_units = np.where(sizes > 1e-9, sizes / _INPUT_SIZE, np.inf)
+        shared, tails = self._shared(samples.lags, samples.others), samples.tails
         # A region's load is smooth enough to fit closely; prices and the sun are mostly noise.
-        inverse_penalty = 10.0 if first.history.kind == "load" else 0.3
+        penalty = self.settings.regularisation or (0.1 if first.history.kind == "load" else 1 / 0.3)
 
         self.shrinkage = np.ones(first.steps)
-        cut = np.quantile(ages, 0.3)
-        early, late = ages > cut + first.steps, ages <= cut
+        cut = np.quantile(samples.ages, 0.3)
+        early, late = samples.ages > cut + first.steps, samples.ages <= cut
         if self.settings.raw_lags and early.any():
-            self._train(tails[early], lags[early], targets[early], inverse_penalty)
-            self.shrinkage = _shrinkage(
-                self._sum(tails[late], lags[late]), targets[late].sum(axis=1)
-            )
-        self._train(tails, lags, targets, inverse_penalty)
+            self._train(tails[early], shared[early], samples.targets[early], penalty)
+            learned = self._sum(tails[late], shared[late])
+            self.shrinkage = _shrinkage(learned, samples.targets[late].sum(axis=1))
+        self._train(tails, shared, samples.targets, penalty)
 
     def predict(self, past: HistoryArrays) -> Floats:
         return past.restore(self.predict_from(past, np.array([past.end])))
 
     def predict_from(self, past: HistoryArrays, origins: Ints) -> Floats:
         """Forecasts of `past.values`, one row for each origin, from the window that ends there."""
-        scaled = self._scaled(past)
+        scaler, scaled = self._scaler_of(past), self._scaled(past)
         lags, usual = self._seasonal(past, scaled, origins)
+        if len(self.input_units):
+            lags = self._shared(lags, other_inputs(past, scaler, origins))
         learned = self._sum(self._tails(past, scaled, origins), lags)
-        return self._scaler_of(past).unscale(usual + self.shrinkage * learned)
+        return scaler.unscale(usual + self.shrinkage * learned)
 
-    def _train(self, tails: Floats, lags: Floats, targets: Floats, inverse_penalty: float) -> None:
+    def _shared(self, lags: Floats, others: Floats) -> Floats:
+        """The columns that every mode's ELM sees."""
+        return np.hstack([lags, np.nan_to_num(others / self.input_units).clip(-2, 2)])
+
+    def _train(self, tails: Floats, shared: Floats, targets: Floats, penalty: float) -> None:
         def train(mode: int) -> ELMRegressor:
             nodes, seed = self.settings.hidden_nodes, self.settings.seed + mode
-            machine = ELMRegressor(nodes, inverse_penalty, direct_links=True, random_state=seed)
-            return machine.fit(np.hstack([tails[:, mode], lags]), targets[:, mode])
+            machine = ELMRegressor(nodes, 1 / penalty, direct_links=True, random_state=seed)
+            return machine.fit(np.hstack([tails[:, mode], shared]), targets[:, mode])
 
         self.machines = in_threads(train, range(self.settings.modes + 1))
 
-    def _sum(self, tails: Floats, lags: Floats) -> Floats:
+    def _sum(self, tails: Floats, shared: Floats) -> Floats:
         by_mode = enumerate(self.machines)
-        return np.asarray(sum(elm.outputs(np.hstack([tails[:, k], lags])) for k, elm in by_mode))
+        return np.asarray(sum(elm.outputs(np.hstack([tails[:, k], shared])) for k, elm in by_mode))
 
     def _scaler_of(self, past: HistoryArrays) -> Scaler:
         return self.scalers.get(past.history.name) or _scaler(past, _WINDOWS)
@@ -96,37 +121,39 @@ class Rippr:
         return self._scaler_of(past).scale(past.values)
 
     def _tails(self, past: HistoryArrays, scaled: Floats, ends: Ints) -> Floats:
-        return window_ends(scaled, ends, _window(past), _TAIL, self.centres, self.settings.alpha)
+        window = _window(past, self.settings)
+        return window_ends(scaled, ends, window, _TAIL, self.centres, self.settings.alpha)
 
     def _seasonal(
         self, past: HistoryArrays, scaled: Floats, origins: Ints
     ) -> tuple[Floats, Floats]:
         if not self.settings.raw_lags:
             return np.empty((len(origins), 0)), np.zeros((len(origins), past.steps))
-        return lag_inputs(past, scaled, origins), weekly_baseline(past, scaled, origins)
+        return lag_inputs(past, scaled, origins, min(self.settings.lags, 20 * past.per_day))
 
-    def _samples(
-        self, past: HistoryArrays, span: int, most: int
-    ) -> tuple[Ints, Floats, Floats, Floats]:
-        """For up to `most` of the last `span` origins: age, mode tails, lags and targets."""
+    def _samples(self, past: HistoryArrays, span: int, most: int) -> _Samples:
+        """Up to `most` of the last `span` origins."""
         scaled = self._scaled(past)
         earliest = min(past.first_origin, past.end - past.steps)
         ends = np.arange(max(earliest, past.end - span), past.end + 1)
         tails = self._tails(past, scaled, ends)
-        futures = sliding_window_view(tails[1:, :, -1], past.steps, axis=0)
-        known = sliding_window_view(past.is_known[ends[0] :], past.steps).mean(axis=1)
+        by_mode = np.ascontiguousarray(tails[1:, :, -1].T, np.float32)
+        futures = sliding_window_view(by_mode, past.steps, axis=1).transpose(1, 0, 2)
+        seen = np.append(0, past.is_known[ends[0] :].cumsum())
+        known = (seen[past.steps :] - seen[: -past.steps]) / past.steps
         rows = np.flatnonzero(known >= min(0.9, known.max()))  # a gap's filling is not a target
         rows = np.sort(np.random.default_rng(0).permutation(rows)[:most])
         lags, usual = self._seasonal(past, scaled, ends[rows])
         targets = futures[rows]
         targets[:, 0] -= usual
-        return past.end - ends[rows], tails[rows], lags, targets
+        others = other_inputs(past, self._scaler_of(past), ends[rows])
+        return _Samples(past.end - ends[rows], tails[rows], lags, others, targets)
 
 
 def latest_modes(history: History, settings: RipprSettings) -> pd.DataFrame:
     """The window that ends at the origin, clipped, and its modes, in the target's unit."""
     past = HistoryArrays.of(history, 1)
-    scaler, window = _scaler(past, _WINDOWS), _window(past)
+    scaler, window = _scaler(past, _WINDOWS), _window(past, settings)
     scaled = scaler.scale(past.values)
     centres = _centres(past, scaled, settings)
     parts = window_ends(scaled, np.array([past.end]), window, window, centres, settings.alpha)[0]
@@ -137,13 +164,14 @@ def latest_modes(history: History, settings: RipprSettings) -> pd.DataFrame:
     return pd.DataFrame(np.vstack([parts.sum(axis=0), parts]).T, times.rename("time"), names)
 
 
-def _window(past: HistoryArrays) -> int:
+def _window(past: HistoryArrays, settings: RipprSettings) -> int:
     """Whole days, since without the mirror a window's end meets its start."""
-    return max(7 * past.per_day, 28) if past.per_day <= 48 else 2 * past.per_day
+    days = settings.window_days or (7 if past.per_day <= 48 else 2)
+    return max(days * past.per_day, 28)
 
 
 def _centres(past: HistoryArrays, scaled: Floats, settings: RipprSettings) -> Floats:
-    recent = scaled[-4 * _window(past) :]
+    recent = scaled[-4 * _window(past, settings) :]
     return np.sort(vmd(recent, settings.modes, settings.alpha, tolerance=1e-6).centres)
 
 

@@ -12,6 +12,7 @@ precision, which is more than twice as fast and far finer than the method's own 
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numba
 import numpy as np
@@ -23,7 +24,8 @@ from feeders.arrays import Floats
 from feeders.errors import InputError
 from forecasting.threads import in_threads
 
-_SAMPLES_PER_BATCH = 2**16
+_SAMPLES_PER_BATCH = 2**14
+_FEW_VALUES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +73,10 @@ def vmd(
 
     lead = len(samples) // 2 if mirror else 0
     extended = np.pad(samples, (lead, len(samples) - lead), "symmetric") if mirror else samples
-    spectra, found, iterations = _mode_spectra(
+    amplitudes, phases, found, iterations = _mode_spectra(
         extended[None], start, centres is not None, alpha, tolerance, max_iterations
     )
+    spectra = amplitudes * phases[:, None]
     if mirror:
         # A mirrored signal has nothing at the Nyquist frequency. Standard VMD copies the bin
         # below into it, and so must we to give the same modes.
@@ -101,8 +104,14 @@ def window_ends(
 
     def decompose(batch: NDArray[np.intp]) -> Floats:
         signals = windows[batch - window]
-        spectra, _, _ = _mode_spectra(signals, centres, True, alpha, tolerance, max_iterations)
-        tails = fft.irfft(spectra, window)[..., -keep:]
+        amplitudes, phases, _, _ = _mode_spectra(
+            signals, centres, True, alpha, tolerance, max_iterations
+        )
+        if keep > _FEW_VALUES:
+            tails = fft.irfft(amplitudes * phases[:, None], window)[..., -keep:]
+        else:
+            waves = (phases[:, None] * _last_waves(window, keep)).real
+            tails = amplitudes.astype(float) @ np.ascontiguousarray(waves).transpose(0, 2, 1)
         residual = signals[:, -keep:] - tails.sum(axis=1)
         return np.concatenate([tails, residual[:, None]], axis=1)
 
@@ -111,9 +120,18 @@ def window_ends(
     return np.concatenate(in_threads(decompose, batches))
 
 
+@lru_cache(maxsize=8)
+def _last_waves(window: int, keep: int) -> NDArray[np.complex128]:
+    """The rows of the inverse transform that give a window's last values."""
+    bins = np.arange(window // 2 + 1)
+    counted = np.where((bins == 0) | (2 * bins == window), 1, 2) / window
+    return np.asarray(counted * np.exp(2j * np.pi / window * np.arange(-keep, 0)[:, None] * bins))
+
+
 def _mode_spectra(
     signals: Floats, start: Floats, warm: bool, alpha: float, tolerance: float, max_iterations: int
-) -> tuple[NDArray[np.complex128], Floats, NDArray[np.int64]]:
+) -> tuple[NDArray[np.float32], NDArray[np.complex128], Floats, NDArray[np.int64]]:
+    """The modes' amplitudes, what turns them into spectra, their centres, and the sweeps made."""
     spectra = fft.rfft(signals)
     magnitudes = np.abs(spectra)
     # A peak of one and a floor keep every square within single precision's range. The sweeps only
@@ -130,7 +148,8 @@ def _mode_spectra(
         frequencies.astype(np.float32), np.float32(alpha), float(tolerance), int(max_iterations),
     )  # fmt: skip
     return (
-        amplitudes * (spectra / scaled)[:, None],
+        amplitudes,
+        spectra / scaled,
         np.minimum(centres, 0.5, dtype=float),
         iterations,
     )

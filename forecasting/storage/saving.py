@@ -9,7 +9,9 @@ import numpy as np
 
 from feeders.errors import InputError
 from forecasting.ensemble import Ensemble
+from forecasting.inputs.roof import Roof
 from forecasting.inputs.scale import Scale
+from forecasting.inputs.weather import UnknownEffect, WeatherResponse
 from forecasting.layout import Layout
 from forecasting.models.baselines import Persistence, Profile, Published, Reference, SeasonalNaive
 from forecasting.models.linear import Linear
@@ -33,6 +35,7 @@ _CLASSES = {
     for cls in (
         *(Ensemble, Layout, ResidualLog, LoggedForecast, Scale, Calibration),
         *(Persistence, SeasonalNaive, Profile, Published, Reference, Linear, Trees, SklearnModel),
+        *(WeatherResponse, Roof, UnknownEffect),
         *(Rippr, RipprPaper, PlainElm, Scaler),
     )
 }
@@ -104,7 +107,9 @@ def _decoded(node: Any) -> Any:
         return [_decoded(item) for item in node]
     if not isinstance(node, dict):
         return node
-    fields = {_RENAMED.get(key, key): _decoded(item) for key, item in node.items() if key != _TYPE}
+    fields: dict[str, Any] = {
+        _RENAMED.get(key, key): _decoded(item) for key, item in node.items() if key != _TYPE
+    }
     match node[_TYPE]:
         case "dict":
             return dict(fields["items"])

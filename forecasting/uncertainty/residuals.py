@@ -18,6 +18,7 @@ _DAY_NS = pd.Timedelta(days=1).value
 _OLDEST_NS = 120 * _DAY_NS
 _SPACING_NS = pd.Timedelta(hours=5).value  # does not divide a day, so entries cover all its hours
 _ENTRIES_BETWEEN_FITS = 4
+_ENTRIES_PER_NEW_ONE = 30  # a long record hardly moves in a day
 
 
 @dataclass(eq=False)
@@ -62,16 +63,26 @@ class ResidualLog:
         borrowed = [replace(entry, actual=entry.actual.copy(), is_closed=True) for entry in entries]
         return cls(sorted(borrowed, key=lambda entry: entry.origin_ns)[-MOST_ENTRIES:])
 
+    def since(self, origin_ns: int) -> ResidualLog:
+        return replace(self, entries=[one for one in self.entries if one.origin_ns >= origin_ns])
+
+    def followed_by(self, later: ResidualLog) -> ResidualLog:
+        """`later`, after those of these entries that are older than its first."""
+        first_ns = later.entries[0].origin_ns if later.entries else np.inf
+        older = [one for one in self.entries if one.origin_ns < first_ns]
+        return replace(later, entries=[*older, *later.entries][-MOST_ENTRIES:])
+
     def record(self, entry: LoggedForecast) -> None:
         """Keep a forecast, unless it follows the last so closely as to repeat its errors."""
         if not self.entries or entry.origin_ns >= self.entries[-1].origin_ns + _SPACING_NS:
             self.entries = [*self.entries[1 - MOST_ENTRIES :], entry]
 
     def calibration_for(self, past: HistoryArrays, entry: LoggedForecast) -> Calibration:
-        """The calibration for a new forecast; it is refitted daily, given enough new entries."""
+        """The calibration for a new forecast; it is refitted once there are enough new entries."""
         now = entry.origin_ns
         fresh = sum(self.calibrated_at_ns <= old.origin_ns < now for old in self.entries[-20:])
-        is_due = now >= self.calibrated_at_ns + _DAY_NS and fresh >= _ENTRIES_BETWEEN_FITS
+        wanted = max(_ENTRIES_BETWEEN_FITS, len(self.entries) // _ENTRIES_PER_NEW_ONE)
+        is_due = now >= self.calibrated_at_ns + _DAY_NS and fresh >= wanted
         if self.calibration is None or is_due or now < self.calibrated_at_ns:
             self.calibration = Calibration.fit(self._errors(past, entry), past.per_day)
             self.calibrated_at_ns = now
