@@ -12,7 +12,7 @@ from feeders.clock import Duration, count_steps, format_amount, format_duration,
 from feeders.display.cards import Card, Shown
 from feeders.errors import InputError
 from feeders.messages import show_names
-from forecasting.forecast import MEDIAN, Forecast
+from forecasting.forecast import MEDIAN, Forecast, remapped
 from forecasting.history import History, HistoryLike, as_histories, as_history
 from forecasting.inputs.arrays import HistoryArrays, WeatherEffect
 from forecasting.inputs.features import latest_features
@@ -42,6 +42,7 @@ class Ensemble(Shown):
     Attributes:
         members: a name for each row that the models predict.
         effects: what the weather does to each series that it was fitted on.
+        calibrates_tail: true for a price. A model from a format 1 file does so once it is refitted.
     """
 
     name: str
@@ -51,6 +52,7 @@ class Ensemble(Shown):
     fitted_at_ns: dict[str, int] = field(default_factory=dict)
     residuals: dict[str, ResidualLog] = field(default_factory=dict)
     effects: dict[str, dict[str, WeatherEffect]] = field(default_factory=dict)
+    calibrates_tail: bool = False
 
     @property
     def sees_future(self) -> bool:
@@ -68,6 +70,7 @@ class Ensemble(Shown):
             self._score_holdout(pasts, layout)
         self._fit_models(pasts)
         self.layout, self.fitted_at_ns = layout, origins
+        self.calibrates_tail = layout.kind == "price"
         return self
 
     def predict(self, history: HistoryLike) -> Forecast:
@@ -76,11 +79,16 @@ class Ensemble(Shown):
         past = self._checked_past(history)
         points = self._points(past)
         entry, log = _entry(past, points), self._log(history.name)
-        calibration = log.calibration_for(past, entry)
+        calibration = log.calibration_for(past, entry, self.calibrates_tail)
         log.record(entry)
         quantiles = _quantiles(past, points, entry, calibration)
         return Forecast(
-            history.origin, history.step, quantiles, calibration.correlation, history.label
+            history.origin,
+            history.step,
+            quantiles,
+            calibration.correlation,
+            history.label,
+            calibration.tail_map,
         )
 
     def residuals_since(self, origin: pd.Timestamp) -> "Ensemble":
@@ -242,6 +250,6 @@ def _quantiles(
     # Where the members agree, as a single one does, their value stands to the last digit.
     median = np.where(np.ptp(points, axis=0) == 0, points[0], quantiles[MEDIAN])
     quantiles[:MEDIAN] = np.minimum(quantiles[:MEDIAN], median)
-    quantiles[MEDIAN:] = np.maximum(quantiles[MEDIAN:], median)
+    quantiles[MEDIAN:] = np.maximum(remapped(quantiles[MEDIAN:], calibration.tail_map), median)
     quantiles[MEDIAN] = median
     return quantiles

@@ -35,6 +35,8 @@ class Forecast(Shown):
         quantiles: one row for each of `levels`; rows never cross.
         correlation: that of the errors 0, 1, 2... steps apart, as normal scores.
         label: what is forecast, for reprs and charts.
+        tail_map: for a price, two rising rows: values before and after the tail's calibration.
+            Between quantiles, the distribution is even on the first row's scale.
     """
 
     origin: pd.Timestamp
@@ -42,6 +44,7 @@ class Forecast(Shown):
     quantiles: Floats
     correlation: Floats
     label: SeriesLabel = field(default_factory=SeriesLabel)
+    tail_map: Floats = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def certain(
@@ -85,11 +88,11 @@ class Forecast(Shown):
 
     def probability_above(self, threshold: float) -> Floats:
         """The chance that each interval exceeds `threshold`: of a spike, for instance."""
-        return _share_below(-self.quantiles[::-1], -threshold)
+        return _share_below(-self._unmapped(self.quantiles)[::-1], -self._unmapped(threshold))
 
     def probability_below(self, threshold: float) -> Floats:
         """The chance that each interval is under `threshold`: of a negative price, for zero."""
-        return _share_below(self.quantiles, threshold)
+        return _share_below(self._unmapped(self.quantiles), self._unmapped(threshold))
 
     def paths(self, count: int, seed: int = 0) -> Floats:
         """`count` possible futures, one a row, whose errors are correlated over time."""
@@ -125,7 +128,14 @@ class Forecast(Shown):
         below, leads = place.astype(np.intp), np.arange(len(self.median))
         low = self.quantiles[below, leads]
         high = self.quantiles[np.minimum(below + 1, len(LEVELS) - 1), leads]
-        return np.asarray(low + (place - below) * (high - low))
+        if not self.tail_map.size:
+            return np.asarray(low + (place - below) * (high - low))
+        start, stop = self._unmapped(low), self._unmapped(high)
+        between = remapped(start + (place - below) * (stop - start), self.tail_map)
+        return np.where(place == below, low, between.clip(low, high))
+
+    def _unmapped(self, values: Floats | float) -> Floats:
+        return remapped(values, self.tail_map[::-1])
 
     def _card(self) -> Card:
         facts = {"from": self.origin, "for": len(self.median) * self.step, "step": self.step}
@@ -135,7 +145,14 @@ class Forecast(Shown):
         return pd.DataFrame(self.columns(), self.times)
 
 
-def _share_below(quantiles: Floats, threshold: float) -> Floats:
+def remapped(values: Floats | float, mapping: Floats) -> Floats:
+    """Values moved from the first row's scale to the second's; beyond its ends they only shift."""
+    if not mapping.size:
+        return np.asarray(values)
+    return np.asarray(values + np.interp(values, mapping[0], mapping[1] - mapping[0]))
+
+
+def _share_below(quantiles: Floats, threshold: Floats) -> Floats:
     count, leads = (quantiles < threshold).sum(axis=0), np.arange(quantiles.shape[1])
     upper = np.clip(count, 1, len(LEVELS) - 1)
     low, high = quantiles[upper - 1, leads], quantiles[upper, leads]

@@ -165,8 +165,19 @@ class History(Charted):
             forecasts={name: one.until(cut.value) for name, one in self.forecasts.items()},
         )
 
+    def short_inputs(self, horizon: Duration) -> list[str]:
+        """The known-ahead columns and the weather forecasts that stop before the horizon does."""
+        last = self.origin + parse_duration(horizon) - self.step
+        known = pd.DataFrame() if self.known_ahead is None else self.known_ahead
+        moments = np.array([self.origin.value]), np.array([last.value]), self.step.value
+        weather = [name for name in self.forecasts if name in WEATHER]
+        return [
+            *(name for name in known.columns if pd.isna(known[name].get(last))),
+            *(name for name in weather if np.isnan(self.forecasts[name].at(*moments)).any()),
+        ]
+
     def require_known_ahead(self, horizon: Duration) -> None:
-        """Refuse a forecast for which the known-ahead inputs stop short."""
+        """Raise if the known-ahead inputs stop short. Models do not: they make do without."""
         last = self.origin + parse_duration(horizon) - self.step
         for name, column in () if self.known_ahead is None else self.known_ahead.items():
             if (reached := column.last_valid_index()) is None or reached < last:

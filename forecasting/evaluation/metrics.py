@@ -9,6 +9,8 @@ from feeders.arrays import Floats
 from forecasting.evaluation.significance import diebold_mariano, wilcoxon
 from forecasting.forecast import LEVELS, MASSES
 
+_CHANCE_EDGES = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7)
+
 
 def pinball(quantile: Floats, actual: Floats, level: float | Floats) -> Floats:
     """The loss that the true quantile at `level` minimises."""
@@ -50,6 +52,40 @@ def mae_by_lead(table: pd.DataFrame, step: pd.Timedelta) -> pd.Series:
     """The MAE at each lead, which is counted to the end of the interval."""
     leads = (table["time"] - table["origin"] + step).rename("lead")
     return (table["forecast"] - table["actual"]).abs().groupby(leads).mean()
+
+
+def mae_by_lead_band(table: pd.DataFrame, step: pd.Timedelta) -> pd.Series:
+    """The MAE in bands of leads, by the middle of each, with the time of day taken out.
+
+    Origins at fixed times tie each lead to a few times of day. Leads within the spacing of the
+    origins are therefore scaled by how hard their intervals were: by the error of earlier
+    forecasts of those very intervals, or if there are none, by that of the same time yesterday.
+    Later bands are as wide as the spacing, and so each covers the whole day.
+    """
+    table = table[table["actual"].notna()]
+    leads = ((table["time"] - table["origin"]) // step).to_numpy()
+    gap = table["origin"].drop_duplicates().sort_values().diff().min()
+    spacing = int(gap // step) if pd.notna(gap) else int(leads.max(initial=0)) + 1
+    misses = (table["forecast"] - table["actual"]).abs()
+    keys = [table[name] for name in ("series", "time") if name in table]
+    difficulty = misses.where(leads >= spacing).groupby(keys).transform("mean")
+    if difficulty.count() < 0.75 * len(table):
+        difficulty = (table["yesterday"] - table["actual"]).abs()
+    doubling = np.minimum(np.log2(leads + 1).astype(int), max(int(np.log2(spacing)) - 1, 0))
+    bands = np.where(leads < spacing, doubling, spacing + leads // spacing)
+    parts = pd.DataFrame({"lead": leads + 1, "miss": misses, "difficulty": difficulty}).dropna()
+    means = parts.groupby(pd.Series(bands, table.index)).mean()
+    relative = means["difficulty"] / parts["difficulty"].mean()
+    adjusted = means["miss"] / relative.where(relative > 0)
+    return adjusted.set_axis(pd.Index(means["lead"] * step, name="lead"))
+
+
+def reliability(table: pd.DataFrame, spike_per_mwh: float) -> pd.DataFrame:
+    """For bands of `p_spike`: its mean, the share of spikes that came, and the count of rows."""
+    table = table[table["actual"].notna()]
+    rows = pd.DataFrame({"forecast": table["p_spike"], "seen": table["actual"] > spike_per_mwh})
+    bands = rows.groupby(np.digitize(rows["forecast"], _CHANCE_EDGES))
+    return bands.mean().assign(intervals=bands.size()).reset_index(drop=True)
 
 
 def leaderboard(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

@@ -60,6 +60,15 @@ class Scale:
         blended = knots + _RANK_SHARE * (_NORMAL_SCORES - knots)
         return replace(scale, knots=_extended(knots), blended=_extended(blended))
 
+    @classmethod
+    def stacked(cls, scales: Sequence[Scale]) -> Scale:
+        """One scale with the rows of several prices' scales."""
+        rows = {
+            name: np.vstack([getattr(one, name) for one in scales])
+            for name in ("centre", "spread", "knots", "blended")
+        }
+        return cls(knee=scales[0].knee, **rows)
+
     def forward(self, values: Floats) -> Floats:
         scores = self.knee * np.arcsinh((values - self.centre) / (self.knee * self.spread))
         return _by_row(scores, self.knots, self.blended)

@@ -7,7 +7,7 @@ that widen with the lead, and results are interpolated between the bands' middle
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -19,6 +19,7 @@ from forecasting.forecast import LEVELS
 
 HALF_LIFE_DAYS = 45
 _FEWEST_ERRORS = 40
+_MOST_ERRORS = 3000
 _TOLERANCE = 0.004
 """Blends whose error is within about this share of the best one's are averaged with it."""
 _MEMORY_HOURS = np.array([1e-6, 0.1, 0.3, 1, 3, 10, 30, 1e6])
@@ -42,12 +43,16 @@ class Errors:
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """The last axis of each array is the lead, or for `correlation` the lag."""
+    """The last axis of each array is the lead, or for `correlation` the lag.
+
+    `tail_map` is the exception: it is in the unit of a price, as `tail.tail_map` gives it.
+    """
 
     weights: Floats
     width_weights: Floats
     quantiles: Floats
     correlation: Floats
+    tail_map: Floats = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def fit(cls, errors: Errors, per_day: int) -> Calibration:
@@ -115,9 +120,10 @@ def _best_blend(errors: Errors, band: slice) -> Floats:
         return np.ones(1)
     misses = (errors.members[..., band] - errors.actual[:, None, band]).transpose(0, 2, 1)
     is_settled = ~np.isnan(errors.actual[:, band])
-    thin = slice(None, None, is_settled.sum() // 3000 + 1)
+    thin = slice(None, None, is_settled.sum() // _MOST_ERRORS + 1)
     importance = errors.importance[:, band][is_settled][thin].astype(np.float32)
-    loss = importance @ np.abs(misses[is_settled][thin] @ blends.T) + 1e-12
+    blended = misses[tuple(index[thin] for index in np.nonzero(is_settled))] @ blends.T
+    loss = importance @ np.abs(blended, out=blended) + 1e-12
     tolerance = _TOLERANCE * (1 + 100 / is_settled.any(axis=1).sum())
     merit = np.exp((1 - loss / loss.min()) / tolerance).astype(float)
     weights = merit @ blends
@@ -128,7 +134,7 @@ def _width(width_inputs: Floats, misses: Floats) -> Floats:
     """The non-negative mix of width_inputs that best predicts the size of an error."""
     is_settled = ~np.isnan(misses)
     size = np.abs(misses[is_settled])
-    thin = slice(None, None, len(size) // 3000 + 1)
+    thin = slice(None, None, len(size) // _MOST_ERRORS + 1)
     weights, _ = nnls(width_inputs.transpose(0, 2, 1)[is_settled][thin].astype(float), size[thin])
     weights[0] += (
         0.1 * size.mean() + 1e-12

@@ -12,12 +12,14 @@ from forecasting.history import History
 from forecasting.inputs.arrays import HistoryArrays
 from forecasting.inputs.scale import Scale
 from forecasting.uncertainty.calibration import HALF_LIFE_DAYS, Calibration, Errors
+from forecasting.uncertainty.tail import tail_map
 
 MOST_ENTRIES = 360
 _DAY_NS = pd.Timedelta(days=1).value
 _OLDEST_NS = 120 * _DAY_NS
 _SPACING_NS = pd.Timedelta(hours=5).value  # does not divide a day, so entries cover all its hours
 _ENTRIES_BETWEEN_FITS = 4
+_TAIL_LEADS = 24
 _ENTRIES_PER_NEW_ONE = 30  # a long record hardly moves in a day
 
 
@@ -77,32 +79,53 @@ class ResidualLog:
         if not self.entries or entry.origin_ns >= self.entries[-1].origin_ns + _SPACING_NS:
             self.entries = [*self.entries[1 - MOST_ENTRIES :], entry]
 
-    def calibration_for(self, past: HistoryArrays, entry: LoggedForecast) -> Calibration:
+    def calibration_for(
+        self, past: HistoryArrays, entry: LoggedForecast, with_tail: bool
+    ) -> Calibration:
         """The calibration for a new forecast; it is refitted once there are enough new entries."""
         now = entry.origin_ns
         fresh = sum(self.calibrated_at_ns <= old.origin_ns < now for old in self.entries[-20:])
         wanted = max(_ENTRIES_BETWEEN_FITS, len(self.entries) // _ENTRIES_PER_NEW_ONE)
         is_due = now >= self.calibrated_at_ns + _DAY_NS and fresh >= wanted
         if self.calibration is None or is_due or now < self.calibrated_at_ns:
-            self.calibration = Calibration.fit(self._errors(past, entry), past.per_day)
+            recent = self._recent(past, entry)
+            errors = _errors(recent, past, now)
+            self.calibration = Calibration.fit(errors, past.per_day)
+            if with_tail:
+                scale = Scale.stacked([one.scale for one in recent])
+                found = _tail_map(self.calibration, errors, scale, past)
+                self.calibration = replace(self.calibration, tail_map=found)
             self.calibrated_at_ns = now
         return self.calibration
 
-    def _errors(self, past: HistoryArrays, newest: LoggedForecast) -> Errors:
-        now = newest.origin_ns
-        leads_ns = np.arange(past.steps) * past.history.step.value
-        earlier = [entry for entry in self.entries if entry.origin_ns < now]
+    def _recent(self, past: HistoryArrays, newest: LoggedForecast) -> list[LoggedForecast]:
+        """The settled entries before `newest`, or that alone if there are none."""
+        earlier = [entry for entry in self.entries if entry.origin_ns < newest.origin_ns]
         for entry in earlier:
             entry.settle(past.history)
-        last = earlier[-1].origin_ns if earlier else now
-        recent = [entry for entry in earlier if entry.origin_ns > last - _OLDEST_NS] or [newest]
-        origins = np.array([[entry.origin_ns] for entry in recent])
-        actual = np.array([entry.actual for entry in recent])
-        actual[origins + leads_ns >= now] = np.nan  # asked about an earlier origin, forget the rest
-        envelope = np.array([entry.envelope for entry in recent])
-        return Errors(
-            np.array([entry.members for entry in recent]),
-            np.array([entry.width_inputs for entry in recent]),
-            actual,
-            envelope * 0.5 ** ((last - origins) / _DAY_NS / HALF_LIFE_DAYS),
-        )
+        oldest_ns = earlier[-1].origin_ns - _OLDEST_NS if earlier else 0
+        return [entry for entry in earlier if entry.origin_ns > oldest_ns] or [newest]
+
+
+def _errors(entries: list[LoggedForecast], past: HistoryArrays, now_ns: int) -> Errors:
+    origins = np.array([[entry.origin_ns] for entry in entries])
+    actual = np.array([entry.actual for entry in entries])
+    leads_ns = np.arange(past.steps) * past.history.step.value
+    actual[origins + leads_ns >= now_ns] = np.nan  # asked about an earlier origin, forget the rest
+    envelope = np.array([entry.envelope for entry in entries])
+    return Errors(
+        np.array([entry.members for entry in entries]),
+        np.array([entry.width_inputs for entry in entries]),
+        actual,
+        envelope * 0.5 ** ((origins[-1] - origins) / _DAY_NS / HALF_LIFE_DAYS),
+    )
+
+
+def _tail_map(fitted: Calibration, errors: Errors, scale: Scale, past: HistoryArrays) -> Floats:
+    """From the logged forecasts as this calibration would have stated them, at a sample of leads."""
+    leads = slice(None, None, past.steps // _TAIL_LEADS + 1)
+    blend = (fitted.weights[:, leads] * errors.members[..., leads]).sum(axis=1)
+    width = (fitted.width_weights[:, leads] * errors.width_inputs[..., leads]).sum(axis=1)
+    scores = blend[:, None] + fitted.quantiles[:, leads] * width[:, None]
+    quantiles = past.restore(scale.inverse(scores.reshape(len(scores), -1))).reshape(scores.shape)
+    return tail_map(quantiles, scale.inverse(errors.actual[:, leads]))

@@ -11,6 +11,7 @@ from pipelines.commands.options.targets import Target, reads_target
 
 if TYPE_CHECKING:
     from forecasting.ensemble import Ensemble
+    from forecasting.history import History
 
 app = typer.Typer()
 
@@ -58,8 +59,6 @@ def forecast(
 
     check_csv(out)
     check_file(save_model)
-    for history in target.histories:
-        history.require_known_ahead(horizon)
     if load_model and (model or settings):
         raise InputError("a kept model has its own kind and settings; drop --model and --settings")
     if load_model:
@@ -73,6 +72,9 @@ def forecast(
         frame = frame.head(count_steps(horizon, history.step, "the horizon"))
         frames.append(frame.assign(series=history.name) if len(target.histories) > 1 else frame)
     _note_stand_in(target, [forecaster.name])
+    for history in target.histories:
+        missing = forecaster.layout.missing_from(history) if forecaster.layout else []
+        target.dataset.notes += _input_notes(history, missing, horizon, target.dataset.notes)
     origin = target.histories[0].origin
     target.dataset.notes += settings_warnings(settings, [model or "default"], origin)
     if save_model:
@@ -134,7 +136,9 @@ def backtest(
     target.dataset.notes += settings_warnings(settings, models, parse_time(start))
     if report:
         with staged(report) as draft:
-            backtest_report(tables, target.histories, target.dataset, target.unit).write(draft)
+            backtest_report(
+                tables, target.histories, target.dataset, target.unit, spike_per_mwh
+            ).write(draft)
         target.dataset.notes.append(f"the report is {report.resolve() / 'report.html'}")
     write_csv(target.labelled(tables[model]), out)
     title = "Scores on synthetic data" if target.dataset.synthetic else "Scores"
@@ -159,10 +163,10 @@ def tune(
     seed: Annotated[int, typer.Option(help="Seeds the swarm.")] = 0,
     settings: Settings = None,
 ) -> None:
-    """Search for RIPPR's number of modes and alpha with a particle swarm."""
+    """Search for RIPPR's settings with a particle swarm; keep the old unless the new win."""
     from forecasting.rippr import tuning
     from pipelines.output import check_folder, staged
-    from pipelines.reports.rippr import tuning_report
+    from pipelines.reports.rippr import tuning_report, verdict
     from pipelines.scenario.rippr_settings import FILE_NAME, load_settings, save_settings
     from pipelines.terminal import progress
 
@@ -183,7 +187,7 @@ def tune(
         save_settings(found.settings, draft / FILE_NAME)
     print(
         f"{found.settings.modes} modes, alpha {found.settings.alpha:g}: fitness "
-        f"{found.fitness:.4f} (untuned {found.untuned_fitness:.4f})\n"
+        f"{found.fitness:.4f} (untuned {found.untuned_fitness:.4f})\n{verdict(found)}\n"
         f"Use them with --settings {out / FILE_NAME}\nReport: {out.resolve() / 'report.html'}"
     )
 
@@ -257,6 +261,22 @@ def _made(name: str, settings: Path | None) -> "Ensemble":
     from pipelines.scenario.rippr_settings import load_settings
 
     return make_forecaster(name, load_settings(settings))
+
+
+def _input_notes(
+    history: "History", missing: list[str], horizon: str, said: list[str]
+) -> list[str]:
+    """What to say of inputs that are absent or stop short, unless it has been said."""
+    notes = []
+    if short := history.short_inputs(horizon):
+        notes.append(
+            f"the horizon runs past the end of {', '.join(short)}; the last day stands in, which is less accurate"
+        )
+    if missing:
+        notes.append(
+            f"the model was fitted with {', '.join(missing)}, and is less accurate without"
+        )
+    return [note for note in notes if note not in said]
 
 
 def _note_stand_in(target: Target, models: list[str]) -> None:

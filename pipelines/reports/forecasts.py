@@ -1,12 +1,14 @@
 """Report sections on backtests: forecast against actual, the leaderboard, and error by lead."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from feeders.clock import format_duration
 from feeders.dataset import Dataset
-from forecasting.evaluation.metrics import leaderboard, mae_by_lead
+from forecasting.evaluation.backtesting import SPIKE_PER_MWH
+from forecasting.evaluation.metrics import leaderboard, mae_by_lead, mae_by_lead_band, reliability
 from forecasting.evaluation.plotting import end_to_end
 from forecasting.history import History
 from pipelines.reports import charts
@@ -17,7 +19,11 @@ SCORE_FORMATS = {"coverage": ".1%", "mape": ",.1f", "p_diebold_mariano": ".2g", 
 
 
 def backtest_report(
-    tables: Mapping[str, pd.DataFrame], histories: Sequence[History], dataset: Dataset, unit: str
+    tables: Mapping[str, pd.DataFrame],
+    histories: Sequence[History],
+    dataset: Dataset,
+    unit: str,
+    spike_per_mwh: float,
 ) -> Report:
     """A page of its own for `gridcast backtest`."""
     history, table = histories[0], next(iter(tables.values()))
@@ -28,13 +34,17 @@ def backtest_report(
         f"on a step of {format_duration(history.step)}.",
         dataset.synthetic,
     )
-    add_backtests(report, tables, history.step, unit)
+    add_backtests(report, tables, history.step, unit, spike_per_mwh)
     add_notes(report, dataset.notes)
     return report
 
 
 def add_backtests(
-    report: Report, tables: Mapping[str, pd.DataFrame], step: pd.Timedelta, unit: str
+    report: Report,
+    tables: Mapping[str, pd.DataFrame],
+    step: pd.Timedelta,
+    unit: str,
+    spike_per_mwh: float = SPIKE_PER_MWH,
 ) -> None:
     """Compare backtests on the same origins; the first is the one that is charted."""
     name, table = next(iter(tables.items()))
@@ -69,14 +79,7 @@ def add_backtests(
         "unlikely to be luck.",
         SCORE_FORMATS,
     )
-    by_lead = pd.DataFrame({model: mae_by_lead(one, step) for model, one in tables.items()})
-    by_lead.index = (by_lead.index / pd.Timedelta(hours=1)).rename("lead_hours")
-    report.figure(
-        "Error by lead",
-        charts.lines(by_lead, f"MAE {_bracketed(unit)}", "Hours ahead", markers=len(by_lead) < 30),
-        "Origins fall at fixed times of day, so a lead that often lands on a peak stands out.",
-    )
-    report.attach("error_by_lead", by_lead.reset_index())
+    _add_error_by_lead(report, tables, step, unit)
     if "p_spike" in recent:
         risks = recent[["p_spike", "p_negative"]].set_axis(["spike", "negative price"], axis=1)
         report.figure(
@@ -84,6 +87,53 @@ def add_backtests(
             charts.lines(100 * risks, "Probability (%)").update_layout(height=240),
             "For the same forecasts as above.",
         )
+        _add_reliability(report, table, spike_per_mwh)
+
+
+def _add_error_by_lead(
+    report: Report, tables: Mapping[str, pd.DataFrame], step: pd.Timedelta, unit: str
+) -> None:
+    def by_model(measure: Callable[[pd.DataFrame, pd.Timedelta], pd.Series]) -> pd.DataFrame:
+        found = pd.DataFrame({model: measure(one, step) for model, one in tables.items()})
+        return found.set_axis((found.index / pd.Timedelta(hours=1)).rename("lead_hours"))
+
+    by_band = by_model(mae_by_lead_band)
+    report.figure(
+        "Error by lead",
+        charts.lines(by_band, f"MAE {_bracketed(unit)}", "Hours ahead", markers=len(by_band) < 30),
+        "Origins fall at fixed times of day, so leads are pooled in bands, and each band is "
+        "adjusted for how hard its times of day are to forecast.",
+    )
+    report.attach("error_by_lead_band", by_band.reset_index())
+    report.attach("error_by_lead", by_model(mae_by_lead).reset_index())
+
+
+def _add_reliability(report: Report, table: pd.DataFrame, spike_per_mwh: float) -> None:
+    bands = reliability(table, spike_per_mwh)
+    forecast, seen = (
+        np.average(bands[one], weights=bands["intervals"]) for one in ("forecast", "seen")
+    )
+    report.summary["forecast"]["spikes"] = {
+        "per_mwh": spike_per_mwh,
+        "forecast": forecast,
+        "seen": seen,
+    }
+    shown = 100 * bands.set_index(100 * bands["forecast"])[["seen", "forecast"]]
+    figure = charts.lines(
+        shown.set_axis(["spikes seen", "perfect calibration"], axis=1),
+        "Share seen (%)",
+        "Chance that was forecast (%)",
+        markers=True,
+    )
+    figure.update_traces(mode="lines", line_dash="dot", selector={"name": "perfect calibration"})
+    report.figure(
+        "Reliability of the chance of a spike",
+        figure,
+        f"Intervals are grouped by their forecast chance of passing ${spike_per_mwh:,g}/MWh. In "
+        f"all, {forecast:.2%} were expected to and {seen:.2%} did. Spikes come in clusters, so "
+        "a test of less than a year can stray far from the line.",
+    )
+    report.attach("spike_reliability", bands)
 
 
 def _add_headlines(report: Report, name: str, scores: pd.Series, unit: str) -> None:

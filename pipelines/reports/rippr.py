@@ -39,6 +39,7 @@ def tuning_report(found: Tuning, history: History, horizon: Duration, synthetic:
             "settings": settings.model_dump(),
             "fitness": found.fitness,
             "untuned_fitness": found.untuned_fitness,
+            "won": found.won,
         },
     )
     report.headline("Modes", str(settings.modes))
@@ -47,7 +48,14 @@ def tuning_report(found: Tuning, history: History, horizon: Duration, synthetic:
     report.section(
         "The search",
         "Fitness is the walk-forward RMSE as a share of persistence's, plus a penalty for each "
-        "mode. Lower is better.",
+        f"mode. Lower is better. {verdict(found)}",
+    )
+    report.table(
+        "folds",
+        "Fitness in each fold",
+        found.folds.reset_index(),
+        "The swarm never saw the last fold, so that is the fair test of its best settings.",
+        {"untuned": ".4f", "best": ".4f"},
     )
     report.figure("Path of the swarm", _path(path), "Each dot is a particle at one iteration.")
     by_iteration = path.groupby("iteration")["fitness"]
@@ -56,6 +64,18 @@ def tuning_report(found: Tuning, history: History, horizon: Duration, synthetic:
     report.attach("path", path)
     add_modes(report, history, settings)
     return report
+
+
+def verdict(found: Tuning) -> str:
+    """Whether the search changed the settings, and to what, in a sentence."""
+    if not found.won:
+        return "Nothing clearly beat the starting settings on unseen data, so they are kept."
+    chosen = found.settings
+    return (
+        f"The best settings also won on unseen data: a window of {chosen.window_days} days, "
+        f"{chosen.hidden_nodes} hidden nodes, regularisation {chosen.regularisation:g} and "
+        f"{chosen.lags} lags."
+    )
 
 
 def _path(path: pd.DataFrame) -> go.Figure:

@@ -55,7 +55,9 @@ def test_known_ahead_rows_past_the_target_set_the_horizon(gridcast, table, file)
     table.assign(price=table["price"][:-4]).to_csv(file)
     common = ["forecast", file, "--target", "price", "--model", "linear", "--known-ahead", "demand"]
     assert printed(gridcast(*common, "--horizon", "4h"))["time"][0] == "2025-01-14T20:00:00+10:00"
-    assert "demand is known ahead, so it needs values up to" in gridcast(*common).err
+    short = gridcast(*common)
+    assert len(printed(short)) == 24
+    assert "the horizon runs past the end of demand" in short.err
 
 
 def test_all_sites_share_one_model(gridcast, tmp_path):
@@ -81,7 +83,7 @@ def test_backtest_writes_the_table_the_scores_and_a_report(gridcast, table, file
     assert "persistence" in outcome.out and "relative_mae" in outcome.out
     page = open_report(report / "report.html")
     assert all(
-        title in page for title in ("Forecast against actual", "leaderboard", "Error by lead")
+        title in page for title in ("Forecast against actual", "leaderboard", "Error by lead", "Reliability")
     )
 
 
