@@ -250,6 +250,8 @@ def _quantiles(
     # Where the members agree, as a single one does, their value stands to the last digit.
     median = np.where(np.ptp(points, axis=0) == 0, points[0], quantiles[MEDIAN])
     quantiles[:MEDIAN] = np.minimum(quantiles[:MEDIAN], median)
-    quantiles[MEDIAN:] = np.maximum(remapped(quantiles[MEDIAN:], calibration.tail_map), median)
+    if calibration.tail_map.size:
+        quantiles[MEDIAN:] = past.restore(remapped(quantiles[MEDIAN:], calibration.tail_map))
+    quantiles[MEDIAN:] = np.maximum(quantiles[MEDIAN:], median)
     quantiles[MEDIAN] = median
     return quantiles

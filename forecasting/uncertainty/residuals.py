@@ -122,7 +122,7 @@ def _errors(entries: list[LoggedForecast], past: HistoryArrays, now_ns: int) -> 
 
 
 def _tail_map(fitted: Calibration, errors: Errors, scale: Scale, past: HistoryArrays) -> Floats:
-    """From the logged forecasts as this calibration would have stated them, at a sample of leads."""
+    """From the logged forecasts as this calibration would have stated them, at some leads."""
     leads = slice(None, None, past.steps // _TAIL_LEADS + 1)
     blend = (fitted.weights[:, leads] * errors.members[..., leads]).sum(axis=1)
     width = (fitted.width_weights[:, leads] * errors.width_inputs[..., leads]).sum(axis=1)

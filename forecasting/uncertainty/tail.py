@@ -40,7 +40,8 @@ def tail_map(quantiles: Floats, actual: Floats) -> Floats:
     high, below = high[order], 1 - masses[::-1].cumsum()[::-1]
 
     shares = 1 - np.geomspace(_FIRST_SHARE, 1e-4, _KNOTS)
-    prices = np.unique([*np.interp(shares, below, high), *np.quantile(outcomes, shares), high[-1]])
+    knots = [*np.interp(shares, below, high), *np.quantile(outcomes, shares)]
+    prices = np.unique([outcomes[count // 2], *knots, high[-1]])
     expected = np.interp(prices, high, below)
     seen = np.searchsorted(outcomes, prices, side="right") / count
     forecasts = is_settled.any(axis=1).sum()

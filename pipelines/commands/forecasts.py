@@ -269,9 +269,7 @@ def _input_notes(
     """What to say of inputs that are absent or stop short, unless it has been said."""
     notes = []
     if short := history.short_inputs(horizon):
-        notes.append(
-            f"the horizon runs past the end of {', '.join(short)}; the last day stands in, which is less accurate"
-        )
+        notes.append(f"the horizon runs past the end of {', '.join(short)}, which costs accuracy")
     if missing:
         notes.append(
             f"the model was fitted with {', '.join(missing)}, and is less accurate without"

@@ -5,7 +5,7 @@ from scipy import signal, stats
 
 from feeders import InputError
 from forecasting import backtest, leaderboard, make_forecaster, score
-from forecasting.evaluation.metrics import crps
+from forecasting.evaluation.metrics import crps, mae_by_lead, mae_by_lead_band, reliability
 from forecasting.evaluation.significance import diebold_mariano, wilcoxon
 from forecasting.forecast import LEVELS
 
@@ -99,3 +99,24 @@ def test_the_leaderboard_ranks_by_mae(prices):
     )
     assert board["model"].tolist() == ["profile", "persistence"]
     assert board.loc[1, ["p_diebold_mariano", "p_wilcoxon"]].max() < 0.1
+
+
+@pytest.mark.parametrize("every_hours", [6, 24])
+def test_error_by_lead_shows_the_lead_and_not_the_time_of_day(every_hours):
+    origins = pd.date_range("2025-01-01", periods=80, freq=f"{every_hours}h", tz="+10:00")
+    table = pd.DataFrame({"origin": origins.repeat(24), "lead": np.tile(np.arange(24), 80)})
+    table["time"] = table["origin"] + pd.to_timedelta(table["lead"], "h")
+    hardness = np.where(table["time"].dt.hour == 18, 30, 1)
+    table = table.assign(
+        actual=0.0, forecast=hardness * (1 + table["lead"] / 24), yesterday=hardness
+    )
+    hour = pd.Timedelta(hours=1)
+    assert not mae_by_lead(table, hour).is_monotonic_increasing
+    by_band = mae_by_lead_band(table, hour)
+    assert by_band.is_monotonic_increasing
+    assert 1.3 < by_band.iloc[-1] / by_band.iloc[0] < 2
+
+
+def test_reliability_sets_each_band_of_chances_beside_what_came():
+    table = pd.DataFrame({"p_spike": [0, 0, 0.5, 0.6, 0.9], "actual": [300, 9, 301, 9, np.nan]})
+    assert reliability(table, 300).to_numpy().tolist() == [[0, 0, 2], [0.55, 0.5, 2]]

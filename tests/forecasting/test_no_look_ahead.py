@@ -1,6 +1,7 @@
 """Rewriting the future changes nothing: not for a model, its calibration or its features."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -12,41 +13,66 @@ from feeders import InputError, synthetic_sample
 from forecasting import History, Place, backtest, history_of, make_forecaster
 from forecasting.catalog import MODEL_NAMES
 from forecasting.inputs.arrays import HistoryArrays
+from forecasting.inputs.calendar import clear_sky
 from forecasting.inputs.features import features, latest_features, stacked
+from forecasting.inputs.weather import fit_effects
 
+SYDNEY = Place("Australia/Sydney", "AU-NSW", -33.9, 151.2)
 HOUR = pd.Timedelta(hours=1)
 OUTPUTS = ["origin", "time", "forecast", "mean", "q10", "q90"]
 
 
-def with_every_input(history):
-    """Gaps, an input known ahead, and forecasts issued every six hours for the next two days."""
-    target = history.target.copy()
-    random = np.random.default_rng(0)
-    issues = target.index[:: 6 * HOUR // history.step] - pd.Timedelta(minutes=1)
+def runs_of(series, random, hours=48):
+    """Noisy forecasts of a series, issued every six hours."""
+    step = series.index[1] - series.index[0]
+    issues = series.index[:: 6 * HOUR // step] - pd.Timedelta(minutes=1)
     runs = [
-        pd.DataFrame({"issued": at, "value": target[at:].iloc[:48] + random.normal()})
+        pd.DataFrame({"issued": at, "value": series[at : at + hours * HOUR] + random.normal()})
         for at in issues
     ]
-    issued = pd.concat(runs).rename_axis("time").reset_index()
-    wind = pd.DataFrame({"wind": random.normal(size=len(target))}, target.index)
+    return pd.concat(runs).rename_axis("time").reset_index()
+
+
+def with_every_input(history, apart=True):
+    """Gaps, a neighbour, an input known ahead, the weather, and AEMO's forecasts, apart or not."""
+    target, random = history.target.copy(), np.random.default_rng(0)
+    noise = pd.DataFrame(random.normal(size=(len(target), 3)), target.index, ["wind", "a", "b"])
+    sun = clear_sky(SYDNEY, history.start, history.step, len(target)) * random.random(len(target))
+    forecasts = {
+        "temperature_2m": runs_of(18 + 5 * noise["a"], random),
+        "shortwave_radiation": runs_of(pd.Series(sun, target.index), random, hours=20),
+        "demand forecast": runs_of(noise["b"], random),
+    }
+    if apart:
+        forecasts |= {"p5min": runs_of(target, random, 1), "predispatch": runs_of(target, random)}
+    observed = pd.concat([history.observed, (target + noise["b"]).rename("VIC1 price")], axis=1)
+    issued = runs_of(target, random)
     target.iloc[[*range(100, 130), *range(len(target) - 75, len(target) - 70)]] = np.nan
-    return replace(history, target=target, known_ahead=wind, issued=issued)
+    inputs = {"observed": observed, "known_ahead": noise[["wind"]], "forecasts": forecasts}
+    return replace(history, target=target, issued=issued, **inputs)
 
 
-def rewritten(history, origin, horizon):
+def rewritten(history, origin, horizon, only=None):
+    """All that lies beyond the origin made wild; with `only`, just in that one input."""
+
     def from_on(table, time):
-        return (
-            None if table is None else table.where(table.index.to_series() < time, 15_000, axis=0)
-        )
+        return table.where(table.index.to_series() < time, 15_000, axis=0)
 
-    issued = history.issued
-    return replace(
-        history,
-        target=from_on(history.target, origin),
-        observed=from_on(history.observed, origin),
-        known_ahead=from_on(history.known_ahead, origin + horizon),
-        issued=issued.assign(value=issued["value"].where(issued["issued"] <= origin, -1000)),
-    )
+    def reissued(table):
+        return table.assign(value=table["value"].where(table["issued"] <= origin, 700))
+
+    changes = {
+        "target": from_on(history.target, origin),
+        "observed": from_on(history.observed, origin),
+        "known_ahead": from_on(history.known_ahead, origin + horizon),
+        "issued": reissued(history.issued),
+    }
+    forecasts = {
+        name: reissued(one.to_frame()) if only in (None, name) else one
+        for name, one in history.forecasts.items()
+    }
+    changes = {name: part for name, part in changes.items() if only in (None, name)}
+    return replace(history, forecasts=forecasts, **changes)
 
 
 def forecasts_up_to(model, history, last_origin):
@@ -64,11 +90,18 @@ def forecasts_up_to(model, history, last_origin):
 
 @pytest.mark.parametrize(
     "model, target",
-    [*((name, "price") for name in MODEL_NAMES), (Ridge(), "price"), ("default", "pv")],
+    [
+        *((name, "price") for name in MODEL_NAMES),
+        (Ridge(), "price"),
+        ("default", "pv"),
+        ("default", "load"),
+    ],
     ids=str,
 )
 def test_a_backtest_ignores_the_future(model, target):
-    history = with_every_input(history_of(synthetic_sample(days=14), target, "1h"))
+    history = with_every_input(
+        history_of(synthetic_sample(days=14), target, "1h"), target != "load"
+    )
     origin = history.origin - 72 * HOUR
     assert_frame_equal(
         forecasts_up_to(model, history, origin),
@@ -77,26 +110,56 @@ def test_a_backtest_ignores_the_future(model, target):
     )
 
 
-def test_that_check_can_fail(prices):
+@pytest.fixture(scope="module")
+def informed(prices):
     history, origin = with_every_input(prices), prices.origin - 48 * HOUR
-    honest = forecasts_up_to("linear", history, origin)
-    assert not honest.equals(
-        forecasts_up_to("linear", rewritten(history, origin - HOUR, HOUR), origin)
-    )
+    return history, origin, make_forecaster("linear").fit(history.until(origin - 24 * HOUR), "6h")
 
 
-@pytest.mark.parametrize("target", ["price", "load", "pv"])
-@pytest.mark.parametrize("start", ["2025-03-20", "2025-09-18"], ids=["April", "October"])
-def test_training_features_are_those_that_the_origin_would_have_had(target, start):
+@pytest.mark.parametrize(
+    "part",
+    [
+        "target",
+        "observed",
+        "known_ahead",
+        "temperature_2m",
+        "shortwave_radiation",
+        "demand forecast",
+        "p5min",
+        "predispatch",
+    ],
+)
+def test_each_input_counts_up_to_the_origin_and_no_further(informed, part):
+    history, origin, model = informed
+
+    def median(history):
+        return model.predict(history.until(origin, "6h")).median
+
+    assert np.array_equal(median(rewritten(history, origin, 6 * HOUR, part)), median(history))
+    earlier = rewritten(history, origin - HOUR, 6 * HOUR, part)
+    assert not np.array_equal(median(earlier), median(history))
+
+
+@pytest.mark.parametrize(
+    "target, start, step",
+    [
+        *product(["price", "load", "pv"], ["2025-03-20", "2025-09-18"], ["30min"]),
+        ("load", "2025-09-18", "15min"),
+    ],
+)
+def test_training_features_are_those_that_the_origin_would_have_had(target, start, step):
     """Across a change of the clocks, for leads beyond a day."""
-    sample = synthetic_sample(days=24, step="30min", start=start)
-    place = Place("Australia/Sydney", "AU-NSW", -33.9, 151.2)
-    history = with_every_input(history_of(sample, target, place=place))
-    steps, whole = 96, HistoryArrays.of(history, 96)
-    for back in (97, 250, 341):
+    sample = synthetic_sample(days=24, step="5min" if step == "15min" else step, start=start)
+    history = with_every_input(history_of(sample, target, step, place=SYDNEY))
+    steps = 48 * HOUR // history.step
+    whole = HistoryArrays.of(history, steps)
+    whole = replace(whole, effects=fit_effects(whole))
+    assert whole.effects
+    for back in (steps + 1, 250, 341):
         origin = history.origin - back * history.step
         trained = features(whole, np.array([whole.first + 50, whole.end - back]), np.arange(steps))
-        live = latest_features(HistoryArrays.of(history.until(origin, "48h"), steps))
+        then = HistoryArrays.of(history.until(origin, "48h"), steps)
+        live = latest_features(replace(then, effects=whole.effects))
         for group in ("levels", "signals", "context"):
             np.testing.assert_allclose(
                 stacked(getattr(trained, group), trained.shape)[:, 1],

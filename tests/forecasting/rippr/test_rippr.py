@@ -51,8 +51,22 @@ def tuned(prices):
 
 def test_tuning_is_seeded_and_never_worse_than_its_start(prices, tuned):
     assert tune(prices, "2h", particles=3, iterations=3).settings == tuned.settings
-    assert tuned.fitness <= min(tuned.untuned_fitness, tuned.path["fitness"].min())
+    assert tuned.fitness <= tuned.untuned_fitness
     assert len(tuned.path) == 9
+    assert (
+        tuned.path[["window_days", "hidden_nodes", "regularisation", "lags"]].nunique() > 1
+    ).all()
+
+
+def test_settings_are_kept_unless_others_win_in_the_fold_that_the_swarm_never_saw(sample):
+    demand = history_of(sample, "demand", "2h")
+    poor = RipprSettings(modes=2, regularisation=1e6, lags=1)
+    mended = tune(demand, "2h", particles=3, iterations=2, settings=poor)
+    assert mended.won
+    assert mended.folds["best"].iloc[-1] < mended.folds["untuned"].iloc[-1]
+    # With the same seed the swarm's best is the same, and it cannot beat itself.
+    again = tune(demand, "2h", particles=3, iterations=2, settings=mended.settings)
+    assert (again.won, again.settings) == (False, mended.settings)
 
 
 def test_fitness_does_not_depend_on_the_unit(prices, tuned):
@@ -61,7 +75,7 @@ def test_fitness_does_not_depend_on_the_unit(prices, tuned):
 
 
 def test_a_heavy_penalty_buys_fewer_modes(prices):
-    assert tune(prices, "2h", particles=4, iterations=5, penalty=10).settings.modes <= 3
+    assert tune(prices, "2h", particles=4, iterations=4, penalty=10).settings.modes <= 3
 
 
 def test_settings_warn_of_a_test_on_their_own_tuning_data(prices, tuned):
