@@ -95,7 +95,8 @@ class HistoryArrays:
 
     @cached_property
     def calendar(self) -> Calendar:
-        return calendar(self.history.place, self.start, self.history.step, self.end + self.steps)
+        count = self.end + self.steps + self.count(60)  # the weather is read in whole hours
+        return calendar(self.history.place, self.start, self.history.step, count)
 
     @cached_property
     def observed(self) -> dict[str, Filled]:

@@ -88,7 +88,9 @@ class Roof:
         """The output that each origin would expect, as a share of a clear day's."""
         output = self.output(_sky(past, origins, leads, self.latitude, self.longitude))
         dusk = 0.05 * self.limit  # as the sun fades the share says nothing, and tends to 0.7
-        envelope = past.envelope.take(origins + leads, mode="clip")
+        # Beyond a day ahead, the clear day is the last that the origin could have known.
+        times = origins + np.where(np.less(leads, 0), leads, np.mod(leads, past.per_day))
+        envelope = past.envelope[np.where(times < len(past.envelope), times, times - past.per_day)]
         return np.asarray(np.minimum((output + 0.7 * dusk) / (envelope + dusk), 1.5))
 
     def output(self, sky: _Sky) -> Floats:

@@ -67,7 +67,7 @@ class WeatherResponse:
 
     def at(self, past: HistoryArrays, origins: Ints, leads: Ints | int) -> Floats:
         """The effect that each origin would expect; NaN where it knows nothing of the weather."""
-        quarter_hours = (past.calendar.hour.take(origins + leads, mode="clip") * 4).astype(np.intp)
+        quarter_hours = (past.calendar.hour[origins + leads] * 4).astype(np.intp)
         by_time = self.coefficients.T @ _waves(np.arange(96) / 4)
         return np.asarray((by_time[:, quarter_hours] * _terms(past, origins, leads)).sum(axis=0))
 
@@ -117,8 +117,8 @@ def _terms(past: HistoryArrays, origins: Ints, leads: Ints | int) -> Floats:
     recent, lasting = forecast(TEMPERATURE, 2, 5), forecast(TEMPERATURE, 10, 18, 26, 34)
     felt, wind, sun = forecast(APPARENT_TEMPERATURE), forecast(WIND, 0, 3) / 6, sun / 200
     calendar, times = past.calendar, origins + leads
-    season = np.cos(2 * np.pi / 365.25 * (calendar.day_of_year.take(times, mode="clip") + 10))
-    is_day_off = calendar.day_type.take(times, mode="clip") > 0
+    season = np.cos(2 * np.pi / 365.25 * (calendar.day_of_year[times] + 10))
+    is_day_off = calendar.day_type[times] > 0
     cold, heat = _excess(18, air), _excess(air, 18)
     terms = [
         *(cold, _excess(16, recent), _excess(17, lasting), _excess(13, felt)),

@@ -23,6 +23,7 @@ from forecasting.models.samples import Block, training_blocks
 from forecasting.threads import in_threads
 
 _WEAK_INPUT_UNIT = 3
+_ORIGINS_PER_PHASE = 120
 
 
 @dataclass
@@ -48,9 +49,7 @@ class Linear:
     def fit_blocks(self, blocks: Sequence[Block]) -> None:
         first = blocks[0].past
         self.knots = blocks[0].inputs.leads
-        phases = (
-            first.per_day if first.per_day <= 48 and first.steps <= 24 else min(first.per_day, 24)
-        )
+        phases = _phase_count(first, sum(len(block.target) for block in blocks))
         # A cell is a time of day and a fold. Rows are stored in the order of their cells.
         cells = np.concatenate([_cells(block, phases) for block in blocks])
         order = np.argsort(cells, kind="stable")
@@ -84,6 +83,12 @@ class Linear:
 
     def _bounded(self, design: Floats) -> Floats:
         return np.clip(design / self.units, -10, 10)
+
+
+def _phase_count(past: HistoryArrays, origins: int) -> int:
+    """The times of day that get coefficients of their own; a short history can support few."""
+    most = past.per_day if past.per_day <= 48 and past.steps <= 24 else min(past.per_day, 24)
+    return min(most, max(origins // _ORIGINS_PER_PHASE, 1))
 
 
 def _phase(past: HistoryArrays, origins: Ints, phases: int) -> Ints:

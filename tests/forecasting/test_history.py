@@ -46,7 +46,7 @@ def test_bad_input_names_its_cause(make, cause):
 
 
 def test_price_comes_with_demand_and_the_target_is_never_known_ahead(sample):
-    assert list(history_of(sample, "price").observed) == ["demand"]
+    assert list(history_of(sample, "price").observed) == ["demand", "rooftop-pv"]
     with pytest.raises(InputError, match="cannot also be known ahead"):
         history_of(sample, "price", known_ahead=["Price"])
 

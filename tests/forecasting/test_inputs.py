@@ -70,7 +70,8 @@ def west_roof():
         "direct_normal_irradiance": a_day_before(split["dni"]),
         "diffuse_radiation": a_day_before(split["dhi"]),
     }
-    output = pd.Series(0.005 * on_roof["poa_global"].to_numpy(), TIMES)
+    light = on_roof["poa_global"].to_numpy()
+    output = pd.Series(0.005 * light * (1 - 0.004 * (light / 39 - 5)), TIMES)  # cells warm up
     return History(output, "pv", forecasts=weather)
 
 
@@ -85,8 +86,8 @@ def test_the_weather_cuts_the_error(request, series, model):
 def test_the_roof_and_where_it_stands_are_found_from_history(west_roof):
     roof = Roof.fit(HistoryArrays.of(west_roof, 24))
     assert (roof.latitude, roof.longitude) == pytest.approx((-34.9, 138.6), abs=1)
-    assert (roof.tilt, roof.azimuth) == pytest.approx((30, 270), abs=8)
-    assert roof.size == pytest.approx(5, rel=0.12)  # the synthetic cells never warm up
+    assert (roof.tilt, roof.azimuth) == pytest.approx((30, 270), abs=4)
+    assert roof.size == pytest.approx(5, rel=0.05)
 
 
 @pytest.fixture(scope="module")

@@ -206,7 +206,7 @@ def test_misuse_is_explained(prices, sample):
 
 
 def test_pandas_objects_give_what_their_history_gives(prices):
-    frame = prices.observed.assign(price=prices.target)[["price", "demand"]]
+    frame = prices.observed.assign(price=prices.target)[["price", *prices.observed]]
     history = History(prices.target, "price", observed=prices.observed)
     made = forecast_of("linear", frame.tz_localize(None), "3h")
     assert np.array_equal(made.quantiles, forecast_of("linear", history, "3h").quantiles)

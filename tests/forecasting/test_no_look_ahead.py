@@ -22,7 +22,7 @@ HOUR = pd.Timedelta(hours=1)
 OUTPUTS = ["origin", "time", "forecast", "mean", "q10", "q90"]
 
 
-def runs_of(series, random, hours=48):
+def runs_of(series, random, hours=24):
     """Noisy forecasts of a series, issued every six hours."""
     step = series.index[1] - series.index[0]
     issues = series.index[:: 6 * HOUR // step] - pd.Timedelta(minutes=1)

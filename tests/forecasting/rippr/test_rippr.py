@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -70,7 +72,7 @@ def test_settings_are_kept_unless_others_win_in_the_fold_that_the_swarm_never_sa
 
 
 def test_fitness_does_not_depend_on_the_unit(prices, tuned):
-    in_cents = tune(History(prices.target / 10, "price"), "2h", particles=2, iterations=1)
+    in_cents = tune(replace(prices, target=prices.target / 10), "2h", particles=2, iterations=1)
     assert in_cents.untuned_fitness == pytest.approx(tuned.untuned_fitness, rel=1e-3)
 
 
