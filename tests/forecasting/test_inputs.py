@@ -187,11 +187,17 @@ def price_and_demand(folder, region, offset):
 
 
 def aemo_run(folder, table, time_column, stamp, minutes, price):
+    run_column, run = (
+        ("RUN_DATETIME", "2025/01/03 11:45:00")
+        if minutes == 5
+        else ("PREDISPATCHSEQNO", 2025010316)
+    )
     ends = pd.date_range("2025-01-03 12:00", periods=7, freq=f"{minutes}min")[1:]
     rows = [
-        f"D,{table},1,{end:%Y/%m/%d %H:%M:%S},NSW1,0,{price},2025/01/03 {stamp}" for end in ends
+        f"D,{table},1,{end:%Y/%m/%d %H:%M:%S},NSW1,0,{price},2025/01/03 {stamp},{run}"
+        for end in ends
     ]
-    header = f"I,{table},1,{time_column},REGIONID,INTERVENTION,RRP,LASTCHANGED"
+    header = f"I,{table},1,{time_column},REGIONID,INTERVENTION,RRP,LASTCHANGED,{run_column}"
     lines = ["C,NEMP.WORLD", header, *rows, f'C,"END OF REPORT",{len(rows) + 3}']
     (folder / f"{minutes}_{price}.csv").write_text("\n".join(lines))
 
