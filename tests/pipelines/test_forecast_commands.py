@@ -83,7 +83,8 @@ def test_backtest_writes_the_table_the_scores_and_a_report(gridcast, table, file
     assert "persistence" in outcome.out and "relative_mae" in outcome.out
     page = open_report(report / "report.html")
     assert all(
-        title in page for title in ("Forecast against actual", "leaderboard", "Error by lead", "Reliability")
+        title in page
+        for title in ("Forecast against actual", "leaderboard", "Error by lead", "Reliability")
     )
 
 
