@@ -7,7 +7,7 @@ HOME_ASSISTANT_ENV ?= .venv/home-assistant
 HOME_ASSISTANT_PYTHON ?= $(PYTHON)
 NOT_ROOT := $(filter-out 0,$(shell id -u))
 
-.PHONY: run test test-connections connection-tools lint clean
+.PHONY: run test test-connections connection-tools lint docs guides pictures clean
 
 run: .venv/installed
 	$(BIN)/gridcast run --out out
@@ -33,8 +33,19 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The manual, as a site in build/site. It also rewrites docs/reference/ from the code.
+docs: .venv/installed-dev
+	OMP_NUM_THREADS=1 NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
+	@echo "Read it at http://127.0.0.1:8000 with: $(PYTHON) -m http.server -b 127.0.0.1 -d build/site"
+
+guides: .venv/installed-dev
+	OMP_NUM_THREADS=1 $(BIN)/python -m manual guides
+
+pictures: .venv/installed-dev
+	$(BIN)/python -m manual pictures
+
 clean:
-	rm -rf .venv out
+	rm -rf .venv out build
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and sys.exit("Gridcast needs Python 3.11 or later: make PYTHON=python3.12")'

@@ -17,7 +17,7 @@ def reference():
     """The folder of real data; tests that need it are skipped without it."""
     root = os.environ.get("GRIDCAST_REFERENCE_DATA")
     if not root:
-        pytest.skip("needs real data: set GRIDCAST_REFERENCE_DATA (see docs/benchmarks.md)")
+        pytest.skip("needs real data: set GRIDCAST_REFERENCE_DATA (see docs/results.md)")
     return Path(root).resolve()
 
 

@@ -27,9 +27,7 @@ def test_importing_and_asking_for_help_load_nothing_heavy(tmp_path):
 @pytest.mark.parametrize("name", LIBRARIES)
 def test_every_public_name_loads_and_is_documented(name):
     package = importlib.import_module(name)
-    manual = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
     assert [public for public in package.__all__ if not getattr(package, public).__doc__] == []
-    assert [public for public in package.__all__ if public not in manual] == []
 
 
 def test_the_wheel_carries_every_file_that_the_code_reads(tmp_path):

@@ -25,19 +25,22 @@ Changes = dict[str, Any]
 
 
 class Batch(Section):
-    """There is a job for every combination of these."""
+    """For `gridcast batch`, which runs a job for every combination of these."""
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
-    sites: Literal["all"] | tuple[str, ...] = Field((), description="Sites that the data names.")
+    sites: Literal["all"] | tuple[str, ...] = ()
+    """A job for each of these meters, customers or columns that the data names."""
     regions: tuple[str, ...] = ()
-    files: dict[str, str] = Field({}, description="For a dotted key, a pattern of files.")
-    cases: dict[str, Changes] = Field({}, description="Named sets of changes.")
+    """A job for each region. Without files, or if `data.region` is set, it is downloaded."""
+    files: dict[str, str] = Field(default_factory=dict)
+    """A job for each file that matches, as in `{data.files: "meters/*.csv"}`."""
+    cases: dict[str, Changes] = Field({}, description="A job for each named set of changes.")
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(
-        {}, description="For a dotted key, the values to try."
+        {}, description="A job for each value of a dotted key."
     )
     figures: tuple[str, ...] = Field((), description="The summary's keys to show; * matches any.")
-    reports: bool = Field(False, description="Keep each job's own report too.")
+    reports: bool = Field(False, description="Keep each job's own report too, at 5 MB each.")
 
     @field_validator("regions")
     @classmethod

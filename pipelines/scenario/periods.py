@@ -16,7 +16,9 @@ class PeriodScenario(Scenario):
     """A scenario that takes `--from` and `--to`."""
 
     start: Instant | None = None
+    """The start of the period that is studied; `--from`. Earlier data is its history."""
     end: Instant | None = None
+    """The end of that period, which is not included; `--to`."""
 
     @model_validator(mode="after")
     def _start_comes_first(self) -> Self:

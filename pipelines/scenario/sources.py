@@ -30,7 +30,9 @@ class DataSource(Section):
     weather: WeatherOption = None
     """Download Open-Meteo's forecasts as inputs: `true` for the region's cities, or a section."""
     synthetic_days: int = Field(120, ge=2, le=3660)
+    """The length of the synthetic sample, if that is used."""
     seed: int = Field(0, ge=0)
+    """Each seed gives another synthetic sample."""
 
     @field_validator("region")
     @classmethod

@@ -50,8 +50,11 @@ class Scenario(Section):
     """What every scenario file has."""
 
     version: Literal[1] = 1
+    """The version of the file's format."""
     kind: str
+    """The study to run."""
     title: str | None = None
+    """The heading of the report."""
 
 
 ScenarioT = TypeVar("ScenarioT", bound=Scenario)

@@ -39,30 +39,39 @@ class MeterLimit(Parameters):
     """The supply trips after more than `seconds` above `power_kw`."""
 
     power_kw: Positive
+    """The limit on the meter."""
     seconds: Annotated[float, Field(ge=0, le=86_400)] = 0.0
+    """How long it may be exceeded."""
 
 
 class ShiftConstraints(Parameters):
-    """The values in C1 to C7, in that order. Windows are on the local clock.
+    """What limits the moving of a cycle. Windows are on the local clock.
 
     The defaults are the paper's, but for `away` and `meals`, which it does not give.
     """
 
     longest_delay_h: Annotated[float, Field(gt=0, le=REACH_H)] = 24.0
+    """C1: the longest that a cycle waits."""
     meter_limits: tuple[MeterLimit, ...] = (
         MeterLimit(power_kw=14.0, seconds=2),
         MeterLimit(power_kw=4.2, seconds=2 * 60),
         MeterLimit(power_kw=3.3, seconds=182 * 60),
     )
+    """C2: a moved cycle may not trip the supply. The defaults are for an Italian 3 kW contract."""
     away: tuple[Window, ...] = (Window(start="08:00", end="17:00", days="weekdays"),)
+    """C3: when nobody is at home to run an `attended` appliance."""
     dryer_within_h: Annotated[NonNegative, Field(le=REACH_H)] = 3.0
+    """C4: a `dryer` that followed a `washer` within this time still does."""
     meals: tuple[Window, ...] = (
         Window(start="07:00", end="08:00"),
         Window(start="12:30", end="13:30"),
         Window(start="18:00", end="19:00"),
     )
+    """C5: a `dishwasher` ends before the next of these begins."""
     climate_ahead_h: Annotated[float, Field(ge=0, le=24)] = 4.0
+    """C6: `climate` only starts early, and by this much at most."""
     quiet: tuple[Window, ...] = (Window(start="00:00", end="06:00"),)
+    """C7: nothing moves into these hours."""
 
 
 class Limits:

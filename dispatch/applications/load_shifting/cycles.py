@@ -54,20 +54,19 @@ class Cycle:
 
 
 class Detection(Parameters):
-    """What counts as a cycle.
-
-    Attributes:
-        on_kw: an appliance runs while it draws this much more than on standby.
-        pause_min: by kind, the longest rest within one cycle.
-        least_kwh, longest_h: a smaller run is a blip, and a longer one is a steady load.
-        tail_min: a blip that ends this soon after a cycle, as a last drain does, is part of it.
-    """
+    """What counts as a cycle."""
 
     on_kw: Positive = 0.005
+    """An appliance runs while it draws this much more than on standby."""
     pause_min: dict[Kind, NonNegative] = {}  # noqa: RUF012
+    """By kind, the longest rest within one cycle. By default it is 3 for a washer, 20 for a
+    dishwasher or climate, and otherwise 10."""
     least_kwh: Positive = 0.04
+    """A run with less energy is a blip, and is dropped."""
     longest_h: Positive = 12.0
+    """A longer run is a steady load, and is dropped."""
     tail_min: NonNegative = 45.0
+    """A blip that ends this soon after a cycle, as a last drain does, is part of it."""
 
 
 def detect_cycles(

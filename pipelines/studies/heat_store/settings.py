@@ -14,6 +14,10 @@ class HeatStoreScenario(PeriodScenario):
 
     kind: Literal["heat-store"] = "heat-store"
     data: DataSource = DataSource()
+    """Files of weather. Only a table has dates that `start` and `end` can cut by."""
     district: District = District()
+    """The houses, and what heats them."""
     costs: Costs = Costs()
+    """The prices of building and running it."""
     method: Method = Method()
+    """How the size is found."""

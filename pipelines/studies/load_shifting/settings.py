@@ -20,6 +20,7 @@ class SignalSource(Section):
     """A table in `file`; or else the data's series `signal`; or else the tariff's prices."""
 
     file: FilePath | None = None
+    """A table of levels from -2 to 2, with a column for each hour."""
     model: str = Field("default", description="Forecasts the spot price of a wholesale tariff.")
     notice: Span = Field(pd.Timedelta(hours=12), description="How long before a day it is sent.")
 
@@ -41,26 +42,43 @@ class OwnSettings(Section):
     """What differs in one home."""
 
     appliances: dict[str, Kind] = Field(default_factory=dict)
+    """The kinds of this home's columns."""
     constraints: ShiftConstraints = ShiftConstraints()
+    """The constraints that differ in this home."""
 
 
 class LoadShiftingScenario(PeriodScenario):
-    """With no `tariff`, an illustrative one: wholesale if the data has prices, else time-of-use."""
+    """How much of the homes' appliance load can move on a signal."""
 
     kind: Literal["load-shifting"] = "load-shifting"
     data: DataSource = DataSource(synthetic_days=59)
+    """Meters and prices. With prices alone, the homes are synthetic."""
     cycles: FilePath | None = Field(None, description="A table of cycles, in place of detection.")
-    home_per_file: bool = Field(False, description="Each of `data.files` is a home, or prices.")
+    home_per_file: bool = False
+    """Take each of `data.files` as one home, or as prices. Otherwise a site column, or REFIT's
+    file name, tells homes apart."""
     synthetic_homes: int = Field(14, ge=1, le=200)
+    """How many homes to make up, if the data has none."""
     step: Span | None = None
+    """The length of an interval, which must divide an hour. By default it is the data's, at least
+    `1min`, or `5min` for a table of cycles without meter data."""
     timezone: str | None = None
+    """The homes' clock; by default the region's, or else the files'."""
     holidays: str | None = None
+    """Whose holidays a signal's table follows, such as `AU-NSW`; by default the region's."""
     appliances: dict[str, Kind] = Field(default_factory=dict)
+    """The kind of each column whose name does not tell it."""
     detection: Detection = Detection()
+    """What counts as a cycle."""
     signal: SignalSource = SignalSource()
+    """Where the signal comes from."""
     constraints: ShiftConstraints = ShiftConstraints()
+    """What limits a move. Windows are on the local clock."""
     homes: dict[str, OwnSettings] = Field(default_factory=dict)
+    """What differs in a home, by its name."""
     tariff: Tariff | None = None
+    """By default an illustrative one, whose rates `summary.json` holds: wholesale if the data has
+    prices, or else time-of-use."""
 
     @field_validator("homes", mode="before")
     @classmethod

@@ -1,0 +1,88 @@
+# `make docs` builds the site. Nothing in it may load from another host, so no web fonts.
+site_name: Gridcast
+site_dir: build/site
+strict: true
+use_directory_urls: false
+hooks: [manual/site.py]
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections, search.highlight]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - tables
+  - toc: {permalink: true}
+  - pymdownx.highlight
+  - pymdownx.superfences
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            merge_init_into_class: true
+            inherited_members: true
+            members_order: source
+            docstring_section_style: list
+            docstring_options: {warn_missing_types: false}
+
+nav:
+  - Gridcast: index.md
+  - Guides:
+      - guides/forecast-prices.md
+      - guides/choose-a-battery.md
+      - guides/home-assistant.md
+      - guides/prefect-and-dask.md
+  - design.md
+  - results.md
+  - Data:
+      - data.md
+      - aemo.md
+      - store.md
+  - Forecasts:
+      - forecasting.md
+      - rippr.md
+  - One site:
+      - dispatch.md
+      - tariffs.md
+  - Running:
+      - scenarios.md
+      - batches.md
+      - deployments.md
+      - connections.md
+  - Studies:
+      - community.md
+      - feeder.md
+      - grid.md
+      - microgrids.md
+      - peer-market.md
+      - appliances.md
+      - load-shifting.md
+      - reserve.md
+      - energy-hub.md
+      - heat-store.md
+  - Notebooks:
+      - notebooks/start_here.md
+      - notebooks/compare_models.md
+      - notebooks/forecast_then_dispatch.md
+      - notebooks/rippr.md
+      - notebooks/neighbourhood.md
+  - Reference:
+      - reference/commands.md
+      - reference/scenario-keys.md
+      - reference/api.md
