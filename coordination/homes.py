@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -19,6 +19,8 @@ from feeders.messages import Flag, show_names
 from feeders.synthetic import synthetic_homes
 from forecasting.history import History
 from forecasting.place import Place
+from forecasting.selection import weather_of
+from forecasting.vintages import Vintages
 
 DAY = pd.Timedelta(days=1)
 _MOST_GUESSED_KW = 100
@@ -29,12 +31,14 @@ class Homes(Charted):
     """One column a home, in kW, on a regular index of interval starts; gaps are NaN.
 
     A home that `pv_kw` lacks has no PV. Negative PV, an inverter's standby, counts as load.
+    `weather` holds forecasts of the homes' weather, as a `History` takes them.
     """
 
     load_kw: pd.DataFrame
     pv_kw: pd.DataFrame
     place: Place = field(default_factory=Place)
     synthetic: bool = False
+    weather: Mapping[str, Vintages] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         load, pv = self.load_kw.rename(columns=str), self.pv_kw.rename(columns=str)
@@ -71,7 +75,8 @@ class Homes(Charted):
                 f"{show_names(dataset.names)}; name one with --column pv=NAME"
             )
         place = place or Place.of_region(dataset.region)
-        homes = cls(pd.DataFrame(load), pd.DataFrame(pv), place, dataset.synthetic)
+        weather = weather_of(dataset)
+        homes = cls(pd.DataFrame(load), pd.DataFrame(pv), place, dataset.synthetic, weather)
         if Flag.ASSUMED_METER_UNIT in dataset.flags:
             _refuse_watts(homes)
         return homes
