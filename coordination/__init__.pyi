@@ -4,6 +4,7 @@ from .community.model import Community as Community
 from .community.model import Reserve as Reserve
 from .community.model import Tomorrow as Tomorrow
 from .community.real_time import real_time_step as real_time_step
+from .community.recommitting import Recommitter as Recommitter
 from .community.tracking import track as track
 from .feeder.day import FeederDay as FeederDay
 from .feeder.dispatching import dispatch_feeder as dispatch_feeder

@@ -6,14 +6,19 @@ from coordination.community.model import Tomorrow
 from dispatch.model.physics import StorePhysics
 from dispatch.planners.proximal import ProximalSchedule, proximal_step
 from feeders.arrays import Floats
+from forecasting.threads import in_threads
 
 _INDIFFERENT = 1e-6  # a penalty so slight that it only chooses between equal bills
 _ROUNDING = 1e-9
 _MOST_TRIES = 30
+_HOMES_A_BLOCK = 500
 
 
 class HomeAgents:
     """Homes that answer a coordinator's signals, each within what it is willing to pay.
+
+    Args:
+        answering: which homes answer; by default, those that take part.
 
     Attributes:
         alone: each home's cheapest plan; among equals, the one that moves its meter least.
@@ -22,7 +27,8 @@ class HomeAgents:
             Willingness 1 sets no limit, as the paper's Table 3 shows.
     """
 
-    def __init__(self, tomorrow: Tomorrow) -> None:
+    def __init__(self, tomorrow: Tomorrow, answering: np.ndarray | None = None) -> None:
+        self._answering = tomorrow.community.participates if answering is None else answering
         self._tomorrow, alpha = tomorrow, tomorrow.community.alpha
         self.alone = self._proximal_step(np.arange(len(alpha)), tomorrow.net_kw, _INDIFFERENT)
         self.plans = ProximalSchedule(*(part.copy() for part in self.alone))
@@ -37,11 +43,8 @@ class HomeAgents:
         A home whose bill would rise too far gives the bill more weight, until it just keeps its
         limit. Only a plan that keeps the limit replaces the last one.
         """
-        wanted_kw, takes_part = (
-            requested_kw - price / rho,
-            self._tomorrow.community.participates,
-        )
-        rows, search = np.flatnonzero(takes_part), _Search(self._log_weights)
+        wanted_kw = requested_kw - price / rho
+        rows, search = np.flatnonzero(self._answering), _Search(self._log_weights)
         for _ in range(_MOST_TRIES):
             eased = np.maximum(rho * np.exp(-self._log_weights[rows]), _INDIFFERENT)
             plans = self._proximal_step(rows, wanted_kw[rows], eased)
@@ -56,11 +59,18 @@ class HomeAgents:
             if not len(rows):
                 break
             search.advance(rows, spare - self._near_enough[rows] / 2)
-        return np.where(takes_part[:, None], self.plans.meter_kw, np.nan)
+        return np.where(self._answering[:, None], self.plans.meter_kw, np.nan)
 
     def _proximal_step(
         self, rows: np.ndarray, wanted_kw: Floats, rho: Floats | float
     ) -> ProximalSchedule:
+        """The plans of these rows, in blocks that fit the cache and share the cores."""
+        rhos = np.broadcast_to(rho, len(rows))
+        blocks = np.array_split(np.arange(len(rows)), len(rows) // _HOMES_A_BLOCK + 1)
+        plans = in_threads(lambda at: self._plan(rows[at], wanted_kw[at], rhos[at]), blocks)
+        return ProximalSchedule(*map(np.concatenate, zip(*plans, strict=True)))
+
+    def _plan(self, rows: np.ndarray, wanted_kw: Floats, rho: Floats) -> ProximalSchedule:
         tomorrow = self._tomorrow
         return proximal_step(
             StorePhysics(*(field[rows] for field in tomorrow.community.fleet)),

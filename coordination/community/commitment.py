@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from coordination.community.day_ahead import DayAheadPlan
+from coordination.predictions import Prediction
 from dispatch.model.physics import StorePhysics
 from dispatch.planners.proximal import ProximalSchedule
 from feeders.arrays import Floats
@@ -17,7 +19,7 @@ from feeders.display.cards import Card, Charted
 from feeders.errors import InputError
 from forecasting.storage.archive import load_archive, save_archive
 
-_KIND, _VERSION = "community commitment", 1
+_KIND, _VERSION = "community commitment", 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +29,8 @@ class Commitment(Charted):
     Attributes:
         alpha: each home's willingness in real time; 0 for one that does not take part.
         band_kwh: how far each battery may stray from its planned energy.
+        prediction: what the day was planned on. Files of format 1 hold none, and without it
+            real-time control cannot look ahead.
     """
 
     homes: pd.Index
@@ -37,6 +41,7 @@ class Commitment(Charted):
     alpha: Floats
     band_kwh: Floats
     curtails: bool
+    prediction: Prediction | None = None
 
     @classmethod
     def of(cls, plan: DayAheadPlan) -> Commitment:
@@ -50,11 +55,21 @@ class Commitment(Charted):
             community.alpha * community.participates,
             community.soc_band * community.fleet.capacity_kwh,
             community.curtails,
+            tomorrow.prediction,
         )
 
     @property
     def step(self) -> pd.Timedelta:
         return self.times[1] - self.times[0]
+
+    @cached_property
+    def bounds_kwh(self) -> tuple[Floats, Floats]:
+        """The least and the most that each battery may hold, at the edges of the intervals."""
+        planned_kwh = np.column_stack([self.start_kwh, self.schedules.energy_kwh])
+        return (
+            np.maximum(planned_kwh - self.band_kwh[:, None], self.fleet.reserve_kwh[:, None]),
+            np.minimum(planned_kwh + self.band_kwh[:, None], self.fleet.capacity_kwh[:, None]),
+        )
 
     def slot(self, time: Time) -> tuple[int, pd.Timedelta]:
         """The day-ahead interval that holds `time`, and how much of it has passed."""
@@ -81,6 +96,9 @@ class Commitment(Charted):
             "curtails": self.curtails,
             **{name: getattr(self, name) for name in ("start_kwh", "alpha", "band_kwh")},
         }
+        if self.prediction is not None:
+            names = (field.name for field in fields(Prediction))
+            state["prediction"] = {name: getattr(self.prediction, name) for name in names}
         save_archive(Path(path), _KIND, _VERSION, state)
 
     @classmethod
@@ -95,6 +113,7 @@ class Commitment(Charted):
             state["alpha"],
             state["band_kwh"],
             state["curtails"],
+            Prediction(**state["prediction"]) if "prediction" in state else None,
         )
 
     def _card(self) -> Card:

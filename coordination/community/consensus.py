@@ -12,10 +12,25 @@ Ask = Callable[[Floats, Floats, float], Floats]
 returns their meter profiles. A row with NaN is a home that did not answer."""
 
 MOST_ROUNDS = 200
-_HIGH_RHO_ROUNDS, _EASING_ROUNDS = 25, 75
-_BILL_RHO = 1.0  # dollars per kWh for each kW: at this, differences in tariff move a home
+_RELAXATION = 1.6  # over-relaxation saves about a third of the rounds
+_FIRST_RHO_SHARE = 0.4  # of the weight times the homes; less lowers the bills, in more rounds
+_LEAST_FIRST_RHO = 0.3  # dollars per kWh for each kW: at this, differences in tariff move a home
+_IMBALANCE = 10.0  # rho doubles or halves when one residual is this many times the other
 _TOLERANCE = 5e-3
 _SMALL_KW = 0.1  # a home's part in a flow that counts as small
+_SMALL_PER_KWH = 0.4  # a price that counts as small
+
+
+class Residuals(NamedTuple):
+    """How far a round is from the optimum. ADMM stops when both are within the tolerance.
+
+    Attributes:
+        primal: between the homes' total flow and the coordinator's, as a share of that flow.
+        dual: between the price and those at which the answers are optimal, as a share of it.
+    """
+
+    primal: float
+    dual: float
 
 
 class Consensus(NamedTuple):
@@ -24,6 +39,7 @@ class Consensus(NamedTuple):
     meter_kw: Floats
     mean_squares_kw2: list[float]
     converged: bool
+    residuals: list[Residuals]
 
 
 def negotiate(
@@ -34,28 +50,30 @@ def negotiate(
 
     The coordinator's problem (16) has a closed form, in which all homes get one price and the same
     correction, and (17) takes the usual full step. The penalty rho starts at the scale of the
-    total flow's cost, which shapes that flow in a few rounds. It then eases to the scale of a
-    tariff, so that the homes share the work at the least bills. The number of rounds does not
-    grow with the homes.
+    total flow's cost, so the number of rounds does not grow with the homes.
     """
-    meter_kw, movers = meter_kw.copy(), len(meter_kw)
-    total_kw = meter_kw.sum(axis=0)
-    price, path = np.zeros(len(total_kw)), [_rms(total_kw) ** 2]
-    for number in range(most_rounds):
-        eased = np.clip((number - _HIGH_RHO_ROUNDS) / _EASING_ROUNDS, 0, 1)
-        rho = max(weight * movers, _BILL_RHO) ** (1 - eased) * _BILL_RHO**eased
+    meter_kw, requested_kw, movers = meter_kw.copy(), meter_kw, len(meter_kw)
+    price, path = np.zeros(meter_kw.shape[1]), [_rms(meter_kw.sum(axis=0)) ** 2]
+    rho, residuals = max(_FIRST_RHO_SHARE * weight * movers, _LEAST_FIRST_RHO), []
+    for _ in range(most_rounds):
+        relaxed_kw = requested_kw + _RELAXATION * (meter_kw - requested_kw)
+        total_kw = relaxed_kw.sum(axis=0)
         agreed_kw = (price + rho / movers * total_kw) / (2 * weight + rho / movers)
-        price, correction_kw = 2 * weight * agreed_kw, (agreed_kw - total_kw) / movers
-        answers = ask(price, meter_kw + correction_kw, float(rho))
+        price, requested_kw = 2 * weight * agreed_kw, relaxed_kw + (agreed_kw - total_kw) / movers
+        answers = ask(price, requested_kw, rho)
         answered = np.isfinite(answers).all(axis=1)
-        moves_kw = answers[answered] - meter_kw[answered]
         meter_kw[answered], movers = answers[answered], max(int(answered.sum()), 1)
+        requested_kw[~answered] = meter_kw[~answered]
         total_kw = meter_kw.sum(axis=0)
         path.append(_rms(total_kw) ** 2)
-        scale_kw = max(_rms(total_kw), _SMALL_KW * len(meter_kw))
-        if eased == 1 and max(_rms(total_kw - agreed_kw) / scale_kw, _rms(moves_kw)) <= _TOLERANCE:
-            return Consensus(meter_kw, path, True)
-    return Consensus(meter_kw, path, False)
+        primal = _rms(total_kw - agreed_kw) / max(_rms(total_kw), _SMALL_KW * len(meter_kw))
+        dual = rho * _rms((meter_kw - requested_kw)[answered]) / (_rms(price) + _SMALL_PER_KWH)
+        residuals.append(Residuals(primal, dual))
+        if max(primal, dual) <= _TOLERANCE:
+            return Consensus(meter_kw, path, True, residuals)
+        if max(primal, dual) > _IMBALANCE * min(primal, dual) and answered.any():
+            rho *= 2 if primal > dual else 0.5
+    return Consensus(meter_kw, path, False, residuals)
 
 
 def _rms(values: Floats) -> float:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from coordination.community.agents import HomeAgents
 from coordination.community.central import plan_centrally
-from coordination.community.consensus import negotiate
+from coordination.community.consensus import Residuals, negotiate
 from coordination.community.model import Tomorrow
 from dispatch.planners.proximal import ProximalSchedule
 from feeders.arrays import Floats
@@ -26,6 +26,7 @@ class DayAheadPlan(Charted):
     Attributes:
         path_kw2h: the coordinator's objective at the start, and after each round.
         bound: for the central planner, a cost that no plan can beat.
+        residuals: ADMM's, after each round.
     """
 
     tomorrow: Tomorrow
@@ -34,6 +35,7 @@ class DayAheadPlan(Charted):
     path_kw2h: tuple[float, ...] = ()
     converged: bool = True
     bound: float | None = None
+    residuals: tuple[Residuals, ...] = ()
 
     @property
     def total_kw(self) -> pd.Series:
@@ -101,4 +103,7 @@ def plan_day_ahead(tomorrow: Tomorrow, planner: str = "coordinated") -> DayAhead
     agreed = negotiate(homes.answer, homes.alone.meter_kw, tomorrow.community.smoothing_weight)
     span_hours = tomorrow.hours * len(tomorrow.times)
     path_kw2h = tuple(square * span_hours for square in agreed.mean_squares_kw2)
-    return DayAheadPlan(tomorrow, planner, homes.plans, path_kw2h, agreed.converged)
+    residuals = tuple(agreed.residuals)
+    return DayAheadPlan(
+        tomorrow, planner, homes.plans, path_kw2h, agreed.converged, residuals=residuals
+    )

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, model_validator
 from scipy.special import ndtri
 
 from coordination.predictions import Prediction
 from dispatch.model.devices import Battery
-from dispatch.model.parameters import Parameters, Positive
+from dispatch.model.parameters import Parameters, Positive, Share
 from dispatch.model.physics import StorePhysics
 from dispatch.model.tariffs import Flat, Period, TimeOfUse
 from dispatch.planners.proximal import fleet_of
@@ -27,6 +27,7 @@ from forecasting.place import Place
 Billing = Literal["S1", "S2", "S3"]
 T = TypeVar("T")
 
+SOC_BAND = 0.5
 DEFAULT_BATTERY = Battery(power_kw=2.0, capacity_kwh=6.0)
 DAY_AND_NIGHT = TimeOfUse(
     buy_per_kwh=0.22,
@@ -36,18 +37,41 @@ DAY_AND_NIGHT = TimeOfUse(
 
 
 class Reserve(Parameters):
-    """Storage that the day-ahead plan leaves free, at both ends, for real time.
+    """Storage that the day-ahead plan leaves free, at both ends, for real time."""
 
-    Attributes:
-        coverage: the forecast interval whose half-width is held back; 0 holds back nothing.
-        hours: for how long an error of that size can be absorbed.
-    """
-
-    coverage: float = Field(0.0, ge=0, lt=1)
+    coverage: float = Field(0.3, ge=0, lt=1)
+    """The forecast interval whose half-width is held back; 0 holds back nothing."""
     hours: Positive = 2.0
+    """On the `home` basis, for how long an error of that size can be absorbed."""
+    basis: Literal["total", "home"] = "total"
+    """`total` takes the interval of the community's energy since the plan began, and shares it by
+    capacity. `home` takes each home's own interval of power; it applies too where `hours` is given
+    without a basis, or where the total was not forecast."""
+    largest_share: Share = 0.3
+    """The most that a battery holds back at either end, as a share of its capacity."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _hours_imply_homes(cls, settings: Any) -> Any:
+        has_hours = isinstance(settings, Mapping) and "hours" in settings
+        return {"basis": "home", **settings} if has_hours else settings
 
     def energy_kwh(self, spread_kw: Floats) -> Floats:
-        return np.asarray(ndtri((1 + self.coverage) / 2) * spread_kw * self.hours)
+        """What a home with this spread holds back on the `home` basis."""
+        return np.asarray(self._deviations * spread_kw * self.hours)
+
+    def held_kwh(self, prediction: Prediction, step_hours: float, pooled_kwh: Floats) -> Floats:
+        """By home and step. `pooled_kwh` is the capacity of each battery that serves the total."""
+        if self.basis == "home" or prediction.total_covariance is None:
+            return self.energy_kwh(prediction.spread_kw)
+        variance = np.diag(prediction.total_covariance.cumsum(axis=0).cumsum(axis=1))
+        total_kwh = self._deviations * np.sqrt(variance.clip(0)) * step_hours
+        return np.outer(pooled_kwh / max(pooled_kwh.sum(), 1e-12), total_kwh)
+
+    @property
+    def _deviations(self) -> float:
+        """The interval's half-width, in standard deviations."""
+        return float(ndtri((1 + self.coverage) / 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +96,7 @@ class Community:
     tariff: Flat | TimeOfUse = DAY_AND_NIGHT
     timezone: str | None = None
     smoothing_weight: float = 1.0
-    soc_band: float = 0.3
+    soc_band: float = SOC_BAND
     reserve: Reserve = Reserve()  # noqa: RUF009 (frozen)
 
     def __post_init__(self) -> None:
@@ -152,6 +176,7 @@ class Tomorrow:
     start_kwh: Floats
     lowest_kwh: Floats
     highest_kwh: Floats
+    prediction: Prediction | None = None
 
     @classmethod
     def of(
@@ -175,8 +200,11 @@ class Tomorrow:
             end_kwh if start_kwh is None else start_kwh.clip(fleet.reserve_kwh, fleet.capacity_kwh)
         )
         # Real time cannot use more than its band, and standing still must stay possible.
-        band_kwh = community.soc_band * fleet.capacity_kwh[:, None]
-        held_kwh = np.minimum(community.reserve.energy_kwh(prediction.spread_kw), band_kwh)
+        reserve, hours = community.reserve, (times[1] - times[0]) / pd.Timedelta(hours=1)
+        held_kwh = np.minimum(
+            reserve.held_kwh(prediction, hours, fleet.capacity_kwh * community.participates),
+            min(community.soc_band, reserve.largest_share) * fleet.capacity_kwh[:, None],
+        )
         lowest = np.minimum(
             fleet.reserve_kwh[:, None] + held_kwh, np.minimum(start_kwh, end_kwh)[:, None]
         )
@@ -185,7 +213,9 @@ class Tomorrow:
         )
         lowest[:, -1] = highest[:, -1] = end_kwh
         load_kw, pv_kw = prediction.load_kw, prediction.pv_kw
-        return cls(community, times, load_kw, pv_kw, buy, sell, start_kwh, lowest, highest)
+        return cls(
+            community, times, load_kw, pv_kw, buy, sell, start_kwh, lowest, highest, prediction
+        )
 
     @property
     def hours(self) -> float:
@@ -211,6 +241,20 @@ class Tomorrow:
         self, meter_kw: Floats, battery_kw: Floats, rows: np.ndarray | slice = slice(None)
     ) -> Floats:
         """Each home's charges for energy, (11), with its battery's wear."""
-        charges = meter_kw * np.where(meter_kw > 0, self.buy_per_kwh, self.sell_per_kwh)
-        wear = self.community.fleet.wear_cost_per_kwh[rows] * np.maximum(-battery_kw, 0).sum(axis=1)
-        return np.asarray((charges.sum(axis=1) + wear) * self.hours)
+        wear_per_kwh = self.community.fleet.wear_cost_per_kwh[rows]
+        prices = self.buy_per_kwh, self.sell_per_kwh
+        return bills(meter_kw, battery_kw, *prices, wear_per_kwh, self.hours)
+
+
+def bills(
+    meter_kw: Floats,
+    battery_kw: Floats,
+    buy_per_kwh: Floats,
+    sell_per_kwh: Floats,
+    wear_per_kwh: Floats,
+    hours: float,
+) -> Floats:
+    """Each row's charges for energy and wear, over steps of `hours`."""
+    charges = meter_kw * np.where(meter_kw > 0, buy_per_kwh, sell_per_kwh)
+    wear = wear_per_kwh * np.maximum(-battery_kw, 0).sum(axis=1)
+    return np.asarray((charges.sum(axis=1) + wear) * hours)

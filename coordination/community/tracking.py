@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from coordination.community.commitment import Commitment
-from coordination.community.real_time import Measurements, Offer, share_out
+from coordination.community.look_ahead import ErrorLog
+from coordination.community.real_time import Measurements
+from coordination.community.recommitting import Recommitter
 from coordination.homes import Homes
 from dispatch.model.physics import energy_after
 from feeders.arrays import Floats
@@ -17,13 +19,17 @@ from feeders.clock import Time, count_steps, parse_time
 from feeders.display.cards import Card, Charted
 from feeders.errors import InputError
 
-CONTROLS = ("no-correction", "individual", "coordinated")
 _NO_FLOW_KW = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tracking(Charted):
-    """One row a home and one column a real-time step; `energy_kwh` is at the step's end."""
+    """One row a home and one column a real-time step; `energy_kwh` is at the step's end.
+
+    Attributes:
+        committed_kw: the total flow that was committed a day ahead.
+        recommitted_kw: if that was renewed during the day, the flow last committed for each step.
+    """
 
     control: str
     times: pd.DatetimeIndex
@@ -33,6 +39,7 @@ class Tracking(Charted):
     curtailed_kw: Floats
     energy_kwh: Floats
     synthetic: bool = False
+    recommitted_kw: Floats | None = None
 
     @property
     def total_kw(self) -> pd.Series:
@@ -42,6 +49,12 @@ class Tracking(Charted):
     def deviation_kwh(self) -> float:
         """The energy between the committed and the actual total flow: (26)."""
         return float(24 * abs(self.total_kw - self.committed_kw).mean())
+
+    @property
+    def latest_deviation_kwh(self) -> float:
+        """The same, from the flow that was last committed."""
+        latest_kw = self.committed_kw if self.recommitted_kw is None else self.recommitted_kw
+        return float(24 * abs(self.total_kw - latest_kw).mean())
 
     @property
     def deviation_percent(self) -> float:
@@ -68,46 +81,44 @@ def track(
     homes: Homes,
     control: str = "coordinated",
     silent_from: Mapping[str, Time] | None = None,
+    recommitter: Recommitter | None = None,
 ) -> Tracking:
     """Follow a commitment through its day, on the step of the homes' data.
 
     Args:
-        control: under `no-correction` the day-ahead controls stand, under `individual` each home
-            follows its own commitment, and under `coordinated` they follow the total together.
+        control: under `no-correction` the day-ahead controls stand, and under `individual` each
+            home follows its own commitment. Under `paper` they follow the total together, step by
+            step. `coordinated` does so too, but looks ahead to ration the batteries.
         silent_from: when some homes stop answering. Each then follows its own commitment.
+        recommitter: renews the commitment during the day.
     """
-    if control not in CONTROLS:
-        raise InputError(f"there is no control {control!r}; choose from {', '.join(CONTROLS)}")
     parts = count_steps(commitment.step, homes.step, "the day-ahead step")
     homes, times = homes.select(list(commitment.homes)), homes.day_from(commitment.times[0])
     load_kw, pv_kw = homes.measured(times)
-    silent = np.zeros(load_kw.shape, bool)
+    heard = np.ones(load_kw.shape, bool)
     for home, time in (silent_from or {}).items():
         if home not in commitment.homes:
             raise InputError(f"the community has no home {home!r} to fall silent")
-        silent[commitment.homes.get_loc(home)] = times >= parse_time(time)
+        heard[commitment.homes.get_loc(home)] = times < parse_time(time)
+    latest, errors = commitment, ErrorLog()
     energy_kwh, hours, rows = commitment.start_kwh, 24 / len(times), []
     for step, time in enumerate(times):
-        moment = Measurements(
-            commitment, time, homes.step, load_kw[:, step], pv_kw[:, step], energy_kwh
-        )
-        if control == "no-correction":
-            controls = moment.uncorrected()
-        else:
-            offer, unheard = moment.offer(), silent[:, step] | (control == "individual")
-            references_kw = share_out(Offer(*np.where(unheard, np.nan, offer)), moment.committed_kw)
-            controls = moment.follow(np.where(unheard, offer.best_kw, references_kw))
+        if recommitter and recommitter.is_due(latest, time):
+            told_kwh = np.where(heard[:, step], energy_kwh, np.nan)
+            latest = recommitter.renewed(latest, time, told_kwh, errors)
+        now = Measurements(latest, time, homes.step, load_kw[:, step], pv_kw[:, step], energy_kwh)
+        controls = now.controls(control, heard[:, step], errors)
         energy_kwh = energy_after(commitment.fleet, energy_kwh, controls.battery_kw, hours)
         rows.append((*controls, energy_kwh))
-    committed_kw = commitment.schedules.meter_kw.sum(axis=0).repeat(parts)
     meter_kw, battery_kw, curtailed_kw, stored_kwh = np.array(rows).transpose(1, 2, 0)
     return Tracking(
         control,
         times,
-        committed_kw,
+        commitment.schedules.meter_kw.sum(axis=0).repeat(parts),
         meter_kw,
         battery_kw,
         curtailed_kw,
         stored_kwh,
         homes.synthetic,
+        latest.schedules.meter_kw.sum(axis=0).repeat(parts) if recommitter else None,
     )

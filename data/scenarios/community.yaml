@@ -4,7 +4,7 @@ kind: community
 
 data:
   synthetic_days: 28      # used only when there are no files
-  # files: [load_kwh.csv, pv_kwh.csv]    # one column a home
+  # files: [load_kwh.csv, pv_kwh.csv]    # one column a home; add any weather forecasts
 
 step: 30min
 days: 2                   # the last of the data, unless start or end is set
@@ -21,12 +21,13 @@ willingness: 1            # 0 lets no bill rise; or a value for each home
 participation: 1          # a share of the homes, or a list
 
 forecast:
-  model: profile          # any forecaster; smooth-error and blended-error see the future
+  model: auto             # or any forecaster; smooth-error and blended-error see the future
 
 reserve:
-  coverage: 0             # hold back storage for this forecast interval, such as 0.6
+  coverage: 0.3           # hold back storage for this interval of the total's energy
 
 real_time:
   step: 5min
-  soc_band: 0.3
-  # measurements: readings.csv           # for `gridcast serve`
+  soc_band: 0.5           # how far a battery may stray from its plan
+  # recommit_every: 6h                   # plan the rest of the day again
+  # measurements: readings.csv           # for `gridcast serve`, unless it has --mqtt

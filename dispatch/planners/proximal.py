@@ -81,7 +81,7 @@ def proximal_step(
     )
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _proximal_steps(
     stores: Floats, hours: float, start_kwh: Floats, table: Floats, rho: Floats
 ) -> Floats:

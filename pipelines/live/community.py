@@ -1,36 +1,44 @@
 """A community as two deployments: the day-ahead consensus, and the real-time step."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from coordination.community.commitment import Commitment
 from coordination.community.day_ahead import plan_day_ahead
-from coordination.community.model import Tomorrow
+from coordination.community.model import Community, Tomorrow
 from coordination.community.real_time import MEASURED, real_time_step
 from coordination.homes import DAY, Homes
 from coordination.predictions import Predictor
 from dispatch.model.physics import energy_after
+from feeders.arrays import Floats
 from feeders.clock import format_duration
 from feeders.errors import InputError
 from feeders.messages import show_names
 from feeders.synthetic import synthetic_homes
 from forecasting.storage.archive import load_archive, save_archive
+from pipelines.live.community_state import RealTimeState
 from pipelines.live.connection import Connection
+from pipelines.live.connections.community import CommunityMqtt
 from pipelines.live.jobs import Job, Outcome
 from pipelines.live.publishing import publish
-from pipelines.live.readings import read_readings
+from pipelines.live.readings import HomeReading, fresh_readings, read_readings
 from pipelines.live.settings import Live
 from pipelines.scenario.neighbourhood import load_homes
 from pipelines.studies.community.settings import CommunityScenario
 
 _SIMULATED, _VERSION = "simulated batteries", 1
+_NEAR = pd.Timedelta(hours=1)
 
 
 @dataclass(frozen=True)
 class CommunityService:
-    """Without data files the homes are synthetic, and their batteries simulated."""
+    """Without data files the homes are synthetic. Without live readings too, their batteries are
+    simulated."""
 
     scenario: CommunityScenario
     live: Live
@@ -39,8 +47,11 @@ class CommunityService:
     def jobs(self) -> list[Job]:
         if self.scenario.forecast.sees_future:
             raise InputError("forecast.model: generated errors need the future; name a forecaster")
-        if not (self._synthetic or self.scenario.real_time.measurements):
-            raise InputError("real_time.measurements: name the file that holds the live readings")
+        if not self._synthetic and self._simulates:
+            raise InputError(
+                "real_time.measurements: name the file that holds the live readings, or give a "
+                "broker with --mqtt"
+            )
         step = self.scenario.real_time.step
         minutes, rest = divmod(step.total_seconds(), 60)
         on_the_clock = f"*/{minutes:.0f} * * * *" if not rest and not 60 % minutes else None
@@ -56,21 +67,13 @@ class CommunityService:
         messages, problems = list[str](), list[str]()
         for date in dates:
             homes = self._history(date, now, problems)
-            times = homes.day_from(date)
+            community = self.scenario.community(homes.names)
             prediction = Predictor(homes, self.scenario.forecast).predict(date)
+            start_kwh = self._expected_kwh(community, date, problems)
             plan = plan_day_ahead(
-                Tomorrow.of(self.scenario.community(homes.names), times, prediction)
+                Tomorrow.of(community, homes.day_from(date), prediction, start_kwh)
             )
-            self._file(date).parent.mkdir(parents=True, exist_ok=True)
-            Commitment.of(plan).save(self._file(date))
-            document = {
-                "synthetic": self._synthetic,
-                "issued": now,
-                "times": list(times),
-                "total_kw": plan.total_kw.tolist(),
-                "meter_kw": dict(zip(homes.names, plan.schedules.meter_kw.round(4), strict=True)),
-            }
-            problems += publish(self.live, document, "commitment", self.connections)
+            problems += self._announce(Commitment.of(plan), now)
             messages.append(f"committed {date:%Y-%m-%d}, peak {plan.total_kw.abs().max():,.1f} kW")
         return self._outcome("; ".join(messages) or "today is committed already", problems)
 
@@ -80,10 +83,16 @@ class CommunityService:
             return Outcome(
                 f"no controls, since {now:%Y-%m-%d} has no commitment yet", degraded=True
             )
-        commitment, step = Commitment.load(self._file(now)), self.scenario.real_time.step
-        time = now.floor(step)
+        commitment, settings = Commitment.load(self._file(now)), self.scenario.real_time
+        time, homes = now.floor(settings.step), list(commitment.homes)
         readings, problems = self._readings(commitment, now)
-        controls = real_time_step(commitment, time, readings, step)
+        energy_kwh = readings["energy_kwh"].reindex(homes).to_numpy(float)
+        state = RealTimeState.load(self._state_file, homes, problems)
+        renewed = self._renewed(commitment, time, energy_kwh, state, problems)
+        commitment = renewed or commitment
+        controls = real_time_step(
+            commitment, time, readings, settings.step, settings.control, state.errors
+        )
         answered = controls[controls["answered"]].drop(columns="answered")
         silent = list(controls.index[~controls["answered"]])
         committed_kw = controls["committed_kw"].sum()
@@ -91,19 +100,77 @@ class CommunityService:
         document = {
             "synthetic": self._synthetic,
             "time": time,
-            "valid_until": time + step + self.live.grace,
+            "valid_until": time + settings.step + self.live.grace,
             "committed_kw": committed_kw,
             "expected_kw": expected_kw,
             "homes": answered.round(4).to_dict("index"),
             "silent": silent,
         }
         problems += publish(self.live, document, "controls", self.connections)
+        problems += self._announce(renewed, now) if renewed else []
         problems += [f"no fresh reading from {show_names(silent)}"] if silent else []
-        if not self.scenario.real_time.measurements:
+        ahead_kwh = energy_kwh - commitment.planned_kwh(*commitment.slot(time))
+        state.save(self._state_file, time, np.nan_to_num(ahead_kwh))
+        if self._simulates:
             self._simulate(commitment, time, readings, controls)
         return self._outcome(
             f"{expected_kw:,.1f} kW against {committed_kw:,.1f} kW committed", problems
         )
+
+    def _announce(self, commitment: Commitment, now: pd.Timestamp) -> list[str]:
+        """Save and publish a commitment. Returns what failed."""
+        commitment.save(self._file(commitment.times[0]))
+        meter_kw = commitment.schedules.meter_kw
+        document = {
+            "synthetic": self._synthetic,
+            "issued": now,
+            "start": commitment.times[0],
+            "step": commitment.step,
+            "times": list(commitment.times),
+            "total_kw": meter_kw.sum(axis=0),
+            "meter_kw": dict(zip(commitment.homes, meter_kw.round(4).tolist(), strict=True)),
+        }
+        return publish(self.live, document, "commitment", self.connections)
+
+    def _renewed(
+        self,
+        commitment: Commitment,
+        time: pd.Timestamp,
+        energy_kwh: Floats,
+        state: RealTimeState,
+        problems: list[str],
+    ) -> Commitment | None:
+        """A new commitment for the rest of the day, if one is due and this step has made none."""
+        if not self.scenario.real_time.recommit_every or state.time == time:
+            return None
+        try:
+            recommitter = self.scenario.recommitter(self.scenario.community(state.homes))
+            if recommitter and recommitter.is_due(commitment, time):
+                return recommitter.renewed(commitment, time, energy_kwh, state.errors)
+        except InputError as error:
+            problems.append(f"the commitment stands, since {error}")
+        return None
+
+    def _expected_kwh(
+        self, community: Community, date: pd.Timestamp, problems: list[str]
+    ) -> Floats | None:
+        """What the batteries will hold at the start of a day, if they were read just before it."""
+        state = RealTimeState.load(self._state_file, list(community.homes), problems)
+        if state.time is None or state.ahead_kwh is None or not date - _NEAR <= state.time < date:
+            return None
+        return community.initial_kwh + state.ahead_kwh
+
+    @property
+    def _brokers(self) -> list[CommunityMqtt]:
+        return [one for one in self.connections if isinstance(one, CommunityMqtt)]
+
+    @property
+    def _simulates(self) -> bool:
+        return not (self.scenario.real_time.measurements or self._brokers)
+
+    @property
+    def _state_file(self) -> Path:
+        return self.live.out / f"{'synthetic-' if self._synthetic else ''}real-time.gridcast"
 
     @property
     def _synthetic(self) -> bool:
@@ -153,11 +220,21 @@ class CommunityService:
     def _readings(
         self, commitment: Commitment, now: pd.Timestamp
     ) -> tuple[pd.DataFrame, list[str]]:
+        if self._simulates:
+            return self._simulated_readings(commitment, now), []
+        sources: list[Callable[[], Iterable[HomeReading]]] = [one.readings for one in self._brokers]
         if path := self.scenario.real_time.measurements:
+            sources.append(partial(read_readings, path))
+        heard, problems = list[HomeReading](), []
+        for source in sources:
             try:
-                return read_readings(path, commitment, now, self.live.stale_soc)
+                heard += source()
             except InputError as error:
-                return pd.DataFrame(columns=MEASURED, dtype=float), [str(error)]
+                problems.append(str(error))
+        table, faults = fresh_readings(heard, commitment, now, self.live.stale_soc)
+        return table, problems + faults
+
+    def _simulated_readings(self, commitment: Commitment, now: pd.Timestamp) -> pd.DataFrame:
         time = now.floor(self.scenario.real_time.step)
         homes = self._homes(now.normalize()).select(list(commitment.homes))
         energy_kwh = commitment.planned_kwh(*commitment.slot(time))
@@ -166,7 +243,7 @@ class CommunityService:
             if state["homes"] == list(commitment.homes):
                 energy_kwh = state["energy_kwh"].get(time.isoformat(), energy_kwh)
         values = homes.load_kw.loc[time], homes.pv_kw.loc[time], energy_kwh
-        return pd.DataFrame(dict(zip(MEASURED, values, strict=True))), []
+        return pd.DataFrame(dict(zip(MEASURED, values, strict=True)))
 
     def _simulate(
         self,

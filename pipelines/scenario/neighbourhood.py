@@ -1,5 +1,8 @@
 """What the feeder and community studies share: reading many homes, and choosing the days."""
 
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable
 from datetime import datetime, timedelta
 
 import pandas as pd
@@ -8,7 +11,7 @@ from coordination.homes import DAY, Homes
 from feeders.clock import format_duration, parse_time
 from feeders.dataset import Dataset
 from feeders.errors import InputError
-from feeders.messages import show_count
+from feeders.messages import show_count, show_names
 from forecasting.place import Place
 from pipelines.scenario.sources import DataSource
 
@@ -30,7 +33,33 @@ def load_homes(
         sample = Homes.sample(synthetic_count, source.synthetic_days, source.seed, step)
         return Homes(sample.load_kw, sample.pv_kw, place, synthetic=True), []
     dataset = source.load() if dataset is None else dataset
-    return Homes.of(dataset, step, place if timezone else None), dataset.notes
+    homes = Homes.of(dataset, step, place if timezone else None)
+    return homes, grouped(dataset.notes, {*homes.names, *dataset.sites})
+
+
+def grouped(notes: Iterable[str], homes: Collection[str]) -> list[str]:
+    """The notes, with those that differ only in their home and their numbers given once."""
+    alike: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    for note in notes:
+        home, pattern = _without_home(note, homes)
+        alike[pattern].append((home, note))
+    merged = []
+    for (first, note), *rest in alike.values():
+        if others := [home for home in dict(rest) if home != first]:
+            note = f"{note} (likewise for {show_names(others, 3)})"
+        merged.append(note)
+    return merged
+
+
+def _without_home(note: str, homes: Collection[str]) -> tuple[str, str]:
+    """The first home that a note names after "of", "column" or "site", and the note with no such
+    name and no digits. A note that names no home comes back whole."""
+    for opening in re.finditer(r"\b(?:of|column|site) ['\"]?", note):
+        rest = note[opening.end() :]
+        ends = [end.start() for end in re.finditer(r"[\s:,;'\")]|$", rest)]
+        if home := max((rest[:end] for end in ends if rest[:end] in homes), key=len, default=""):
+            return home, re.sub(r"\d[\d,.]*", "#", note[: opening.end()] + rest.removeprefix(home))
+    return "", note
 
 
 def check_step(step: timedelta) -> None:

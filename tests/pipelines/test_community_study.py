@@ -3,6 +3,9 @@ import json
 import pandas as pd
 import pytest
 
+from coordination import Homes
+from coordination.community.day_ahead import PLANNERS
+from coordination.community.real_time import CONTROLS
 from pipelines.scenario.loading import load_scenario, study_of
 from pipelines.scenario.study import run_study
 
@@ -13,6 +16,8 @@ def test_the_report_has_both_stages_and_both_trade_offs(tmp_path, open_report):
         "days": 1,
         "step": "1h",
         "real_time.step": "30min",
+        "real_time.recommit_every": "6h",
+        "forecast.model": "profile",
         "participation": 0.5,
         "batteries": {"synthetic-1": None},
         "sweeps": {"reserve_coverage": [0, 0.5], "nrmse": [0.2]},
@@ -23,18 +28,33 @@ def test_the_report_has_both_stages_and_both_trade_offs(tmp_path, open_report):
         assert words in text
     assert "only a local optimum" in text
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert list(summary["day_ahead"]) == ["uncontrolled", "uncoordinated", "coordinated", "central"]
+    planners, controls = summary["day_ahead"], summary["real_time"]
+    assert list(planners) == [*PLANNERS, "perfect-foresight"]
+    assert list(controls) == [*CONTROLS, "recommitted"]
+    assert planners["coordinated"]["actual_peak_kw"] == controls["coordinated"]["peak_kw"]
+    assert planners["uncontrolled"]["actual_bills"] != planners["uncontrolled"]["bills"]
+    assert len(summary["consensus"]["gaps"]) == 2
     assert {"deviation_percent", "deviation_kwh"} < set(summary["real_time"]["individual"])
     bills = pd.read_csv(tmp_path / "bills.csv").query("not takes_part")
     assert bills["coordinated_bill"].equals(bills["uncoordinated_bill"])
 
 
-def test_control_that_roughens_the_actual_flow_is_warned_of(tmp_path):
-    no_sweeps = {"reserve_coverage": [], "nrmse": []}
-    changes = {"homes": 3, "step": "2h", "real_time.step": "1h", "sweeps": no_sweeps}
-    run_study(study_of("community"), load_scenario("community", changes), tmp_path)
-    warnings = json.loads((tmp_path / "summary.json").read_text())["warnings"]
-    assert "less smooth than no correction" in warnings[-1]
+def test_a_day_far_below_its_forecast_is_warned_of_and_notes_are_grouped(tmp_path):
+    load_kw = 2 + 0 * Homes.sample(6, 4, step="2h").fitted_to(list("123456")).load_kw
+    load_kw.iloc[-12:] = 1.0
+    load_kw.to_csv(tmp_path / "load_kw.csv", index_label="time")
+    changes = {
+        "data.files": [str(tmp_path / "load_kw.csv")],
+        "days": 1,
+        "step": "2h",
+        "real_time.step": "1h",
+        "sweeps": {"reserve_coverage": [], "nrmse": []},
+    }
+    run_study(study_of("community"), load_scenario("community", changes), tmp_path / "out")
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert "less smooth than no correction" in summary["warnings"][-1]
+    (repeated,) = [note for note in summary["notes"] if "repeated" in note]
+    assert repeated.endswith("(likewise for 2, 3, 4 and 2 more)")
 
 
 @pytest.mark.parametrize(
@@ -42,6 +62,7 @@ def test_control_that_roughens_the_actual_flow_is_warned_of(tmp_path):
     [
         ("participation=[nobody]", "no home nobody"),
         ("real_time.step=20min", "must be a multiple"),
+        ("real_time.recommit_every=45min", "recommit_every"),
         ("tariff.sell_per_kwh=0.3", "exports earn more"),
         ("timezone=Mars", "not a time zone"),
     ],

@@ -4,6 +4,7 @@ import re
 import uuid
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from threading import Event
 from typing import Annotated, Any, Literal
 
@@ -16,6 +17,7 @@ from feeders.dataset import Dataset
 from feeders.errors import InputError
 from feeders.services.mqtt import Broker, MqttMessage, check_broker_address
 from pipelines.live.connection import Connection, Deployment, Finding, Reading
+from pipelines.live.connections.community import CommunityMqtt
 from pipelines.live.connections.discovery import AUTOMATIC, discovery_messages
 from pipelines.live.connections.mqtt_readings import HeardReadings
 from pipelines.live.overrides import Override
@@ -57,7 +59,8 @@ class Mqtt(Section):
 
     def connect(self, deployment: Deployment) -> Connection:
         if deployment.site is None:
-            return Connection()
+            broker, timeout_s = partial(self.broker, deployment), deployment.timeout.total_seconds()
+            return CommunityMqtt(broker, self.base_topic(deployment), timeout_s)
         return MqttConnection(self, deployment, deployment.site)
 
 

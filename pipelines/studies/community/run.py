@@ -4,28 +4,29 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from coordination.community.commitment import Commitment
-from coordination.community.day_ahead import PLANNERS, DayAheadPlan, plan_day_ahead
-from coordination.community.model import (
-    Community,
-    Tomorrow,
-)
-from coordination.community.tracking import CONTROLS, Tracking, track
-from coordination.community.trade_offs import error_sweep, reserve_sweep
+from coordination.community.model import Community
+from coordination.community.operation import Operation
+from coordination.community.real_time import CONTROLS
+from coordination.community.trade_offs import error_sweep, optimality_gaps, reserve_sweep
 from coordination.homes import Homes
-from coordination.predictions import Prediction, Predictor
+from coordination.predictions import Predictor
 from feeders.clock import format_duration
+from feeders.messages import show_names
 from pipelines.reports.builder import Report
 from pipelines.reports.inputs import add_notes
 from pipelines.scenario.neighbourhood import choose_days, load_homes, period_text
 from pipelines.scenario.study import Stage, Study
 from pipelines.studies.community.report import (
-    add_day_ahead,
+    Runs,
+    add_consensus,
     add_errors,
+    add_planners,
     add_real_time,
     add_reserves,
 )
 from pipelines.studies.community.settings import CommunityScenario
+
+MOST_CENTRAL_HOMES = 2000
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,13 @@ class CommunityInputs:
     notes: list[str]
 
 
+@dataclass(frozen=True)
+class TradeOffs:
+    gaps: pd.DataFrame
+    reserves: pd.DataFrame
+    errors: pd.DataFrame
+
+
 def ingest(scenario: CommunityScenario) -> CommunityInputs:
     step, count = scenario.real_time.step, scenario.synthetic_count
     homes, notes = load_homes(scenario.data, step, count, scenario.timezone)
@@ -45,82 +53,90 @@ def ingest(scenario: CommunityScenario) -> CommunityInputs:
     history = scenario.forecast.history_needed(planning.step)
     dates = choose_days(homes, scenario.start, scenario.end, scenario.days, history, notes)
     community.prices(planning.day_from(dates[0]))
+    community.prices(homes.day_from(dates[0]))
     return CommunityInputs(community, homes, planning, dates, notes)
 
 
-def forecast(scenario: CommunityScenario, inputs: CommunityInputs) -> list[Prediction]:
-    predictor = Predictor(inputs.planning, scenario.forecast)
-    return [predictor.predict(date) for date in inputs.dates]
+def forecast(scenario: CommunityScenario, inputs: CommunityInputs) -> Operation:
+    predictor, settings = Predictor(inputs.planning, scenario.forecast), scenario.real_time
+    predictions = {date: predictor.predict(date) for date in inputs.dates}
+    return Operation(
+        inputs.community, inputs.homes, predictions, settings.silent_from, scenario.carry_over
+    )
 
 
-def real_time(
-    scenario: CommunityScenario, inputs: CommunityInputs, plans: list[DayAheadPlan]
-) -> dict[str, list[Tracking]]:
-    commitments, silent = [Commitment.of(plan) for plan in plans], scenario.real_time.silent_from
-    return {name: [track(c, inputs.homes, name, silent) for c in commitments] for name in CONTROLS}
+def compare_controls(scenario: CommunityScenario, operation: Operation) -> Runs:
+    runs = {name: operation.run("coordinated", name) for name in CONTROLS}
+    if recommitter := scenario.recommitter(operation.community):
+        runs["recommitted"] = operation.run("coordinated", "coordinated", recommitter)
+    return runs
 
 
-def day_ahead(
-    inputs: CommunityInputs, predictions: list[Prediction]
-) -> dict[str, list[DayAheadPlan]]:
-    tomorrows = [
-        Tomorrow.of(inputs.community, inputs.planning.day_from(date), prediction)
-        for date, prediction in zip(inputs.dates, predictions, strict=True)
-    ]
-    return {name: [plan_day_ahead(one, name) for one in tomorrows] for name in PLANNERS}
+def compare_planners(operation: Operation, controls: Runs) -> Runs:
+    runs = {
+        "uncontrolled": operation.run("uncontrolled", "no-correction"),
+        "uncoordinated": operation.run("uncoordinated", "individual"),
+        "coordinated": controls["coordinated"],
+    }
+    if len(operation.community.homes) <= MOST_CENTRAL_HOMES:
+        runs["central"] = operation.run("central", "coordinated")
+    runs["perfect-foresight"] = operation.with_perfect_foresight().run("coordinated", "coordinated")
+    return runs
 
 
-def trade_offs(
-    scenario: CommunityScenario, inputs: CommunityInputs, predictions: list[Prediction]
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    community, homes, sweeps = inputs.community, inputs.homes, scenario.sweeps
-    days = [inputs.planning.day_from(date) for date in inputs.dates]
-    reserves = [
-        reserve_sweep(community, times, prediction, homes, sweeps.reserve_coverage)
-        for times, prediction in zip(days, predictions, strict=True)
-    ]
-    errors = [error_sweep(community, times, homes, sweeps.nrmse) for times in days]
-    return pd.concat(reserves), pd.concat(errors)
+def trade_offs(scenario: CommunityScenario, operation: Operation, planners: Runs) -> TradeOffs:
+    first_day = planners["coordinated"][0].plan.tomorrow
+    return TradeOffs(
+        optimality_gaps(first_day) if "central" in planners else pd.DataFrame(),
+        reserve_sweep(operation, scenario.sweeps.reserve_coverage),
+        error_sweep(operation, scenario.sweeps.nrmse),
+    )
 
 
 def report(
     scenario: CommunityScenario,
     inputs: CommunityInputs,
-    plans: dict[str, list[DayAheadPlan]],
-    trackings: dict[str, list[Tracking]],
-    sweeps: tuple[pd.DataFrame, pd.DataFrame],
+    planners: Runs,
+    controls: Runs,
+    tables: TradeOffs,
 ) -> Report:
     community, forecasts = inputs.community, scenario.forecast
+    weather = [] if forecasts.sees_future else list(inputs.homes.weather)
     page = Report(
         scenario.title or "Community batteries: day ahead and real time",
         f"{period_text(inputs.dates)}, planned at {format_duration(scenario.step)} and followed at "
         f"{format_duration(scenario.real_time.step)}. Homes: {len(community.homes)}; taking part: "
         f"{community.participates.sum()}. Billing {community.billing}. "
-        f"Predictions: {forecasts.label}.",
+        f"Predictions: {forecasts.label}."
+        + (f" Weather forecasts in the data: {show_names(weather)}." if weather else ""),
         inputs.homes.synthetic,
         {
             "days": len(inputs.dates),
             "forecast": forecasts.label,
             "sees_future": forecasts.sees_future,
+            "weather": weather,
         },
     )
     if forecasts.sees_future:
         page.warning("The generated errors see the future, so this is not a backtest.")
-    add_day_ahead(page, plans)
-    add_real_time(page, trackings)
-    add_reserves(page, sweeps[0])
-    add_errors(page, sweeps[1])
+    if "central" not in planners:
+        page.warning(f"The central planner is left out above {MOST_CENTRAL_HOMES:,} homes.")
+    add_planners(page, planners)
+    add_real_time(page, controls)
+    add_consensus(page, [day.plan for day in planners["coordinated"]], tables.gaps)
+    add_reserves(page, tables.reserves)
+    add_errors(page, tables.errors)
     add_notes(page, inputs.notes)
     return page
 
 
 def run(scenario: CommunityScenario, stage: Stage) -> Report:
     inputs = stage(ingest, scenario)
-    predictions = stage(forecast, scenario, inputs)
-    plans = stage(day_ahead, inputs, predictions)
-    trackings = stage(real_time, scenario, inputs, plans["coordinated"])
-    sweeps = stage(trade_offs, scenario, inputs, predictions)
-    return stage(report, scenario, inputs, plans, trackings, sweeps)
+    operation = stage(forecast, scenario, inputs)
+    controls = stage(compare_controls, scenario, operation)
+    planners = stage(compare_planners, operation, controls)
+    tables = stage(trade_offs, scenario, operation, planners)
+    return stage(report, scenario, inputs, planners, controls, tables)
 
 
 STUDY = Study(CommunityScenario, run, check=ingest)

@@ -7,6 +7,8 @@ from coordination.community.agents import HomeAgents
 from coordination.community.consensus import negotiate
 from coordination.community.day_ahead import PLANNERS
 from coordination.community.model import DAY_AND_NIGHT, DEFAULT_BATTERY
+from coordination.community.trade_offs import optimality_gaps
+from coordination.predictions import Prediction
 from dispatch.model.devices import Battery
 from dispatch.model.tariffs import Flat
 from dispatch.planners.checks import store_excess
@@ -28,6 +30,32 @@ def test_the_consensus_reaches_the_central_solution(tomorrow, billing):
                 store_excess(DEFAULT_BATTERY.physics, 3.0, power, energy, np.ones(24)).max() < 1e-9
             )
             assert energy[-1] == pytest.approx(3.0, abs=1e-3)
+
+
+def test_admm_stops_on_its_residuals_near_the_optimum_where_bills_matter(tomorrow):
+    residuals = plan_day_ahead(tomorrow()).residuals
+    assert [max(one) <= 5e-3 for one in residuals] == [False] * (len(residuals) - 1) + [True]
+    gaps = optimality_gaps(tomorrow(willingness=0.0))
+    assert (gaps["rounds"] < 60).all()
+    assert (gaps["gap"].abs() < 0.01).all()
+    balanced = gaps.iloc[1]
+    assert balanced["smoothing_weight"] < 0.1
+    assert balanced["bills"] == pytest.approx(balanced["central_bills"], rel=0.02)
+
+
+def test_homes_planned_in_blocks_get_the_same_plans(tomorrow, monkeypatch):
+    whole = plan_day_ahead(tomorrow())
+    monkeypatch.setattr("coordination.community.agents._HOMES_A_BLOCK", 3)
+    np.testing.assert_array_equal(plan_day_ahead(tomorrow()).schedules, whole.schedules)
+
+
+def test_the_reserve_is_the_interval_of_the_totals_energy_shared_by_capacity():
+    steady = Prediction(*np.ones((3, 2, 4)), total_covariance=np.full((4, 4), 9.0))
+    one_sigma, capacities_kwh = {"coverage": 0.6827}, np.array([2.0, 4.0])
+    held_kwh = Reserve(**one_sigma).held_kwh(steady, 0.5, capacities_kwh)
+    assert held_kwh == pytest.approx(np.outer([1, 2], [0.5, 1, 1.5, 2]), rel=1e-3)
+    by_home = Reserve(**one_sigma, hours=3).held_kwh(steady, 0.5, capacities_kwh)
+    assert by_home == pytest.approx(np.full((2, 4), 3), rel=1e-3)
 
 
 def test_alone_each_home_has_its_least_bill_as_settled(tomorrow):

@@ -4,8 +4,9 @@ import pytest
 
 from coordination import Commitment, Homes, Reserve, plan_day_ahead, real_time_step, track
 from coordination.community.model import DEFAULT_BATTERY
-from coordination.community.real_time import Measurements, Offer, share_out
-from coordination.community.tracking import CONTROLS, Tracking
+from coordination.community.real_time import CONTROLS, Measurements, Offer, share_out, water_fill
+from coordination.community.recommitting import Recommitter
+from coordination.community.tracking import Tracking
 from dispatch.model.devices import PV
 from dispatch.solver.quadratic import QuadraticProblem
 from feeders.errors import InputError
@@ -36,6 +37,21 @@ def test_the_references_are_those_of_a_qp_solver(seed):
     problem.minimise_squares(meter - best)
     found = share_out(Offer(best, best - down, best + up), committed)
     assert found == pytest.approx(problem.solve()[meter], abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_water_filling_is_that_of_a_qp_solver(seed):
+    random = np.random.default_rng(seed)
+    start, lowest = random.normal(0, 2, (2, 9))
+    weights, highest = random.uniform(0.1, 9, 9), lowest + random.exponential(2, 9).round()
+    total = random.uniform(lowest.sum(), highest.sum())
+    problem = QuadraticProblem()
+    values = problem.variables(9, lowest, highest)
+    problem.equal(values.sum(), total)
+    problem.minimise_squares((values - start) * weights**-0.5)
+    found = water_fill(start, weights, lowest, highest, total)
+    assert found == pytest.approx(problem.solve()[values], abs=1e-3)
+    assert water_fill(start, weights, lowest, highest, 1e3) == pytest.approx(highest)
 
 
 @pytest.mark.parametrize("slot", [3, 11, 19])
@@ -77,9 +93,11 @@ def test_willingness_narrows_the_offer(tomorrow):
 
 
 def test_coordination_deviates_least_and_keeps_the_band(commitment, homes):
-    none, individual, together = (track(commitment, homes, control) for control in CONTROLS)
-    assert together.deviation_kwh < individual.deviation_kwh < none.deviation_kwh
-    assert abs(together.energy_kwh[:, 5::6] - commitment.schedules.energy_kwh).max() <= 0.6 + 1e-9
+    none, individual, *pooled = (track(commitment, homes, control) for control in CONTROLS)
+    for together in pooled:
+        assert together.deviation_kwh < individual.deviation_kwh < none.deviation_kwh
+        strayed_kwh = together.energy_kwh[:, 5::6] - commitment.schedules.energy_kwh
+        assert abs(strayed_kwh).max() <= 0.6 + 1e-9
 
 
 def test_both_measures_of_deviation():
@@ -88,9 +106,12 @@ def test_both_measures_of_deviation():
     assert (day.deviation_percent, day.deviation_kwh) == pytest.approx((37.5, 24))
 
 
-def test_control_ignores_the_future(commitment, homes):
+@pytest.mark.parametrize("every", [None, "6h"])
+def test_control_ignores_the_future(commitment, homes, tomorrow, every):
+    recommitter = every and Recommitter(tomorrow(soc_band=0.1).community, every)
     late = (homes.load_kw.index >= commitment.times[12])[:, None] * 2.0
-    one, other = (track(commitment, x) for x in (homes, Homes(homes.load_kw + late, homes.pv_kw)))
+    rewritten = Homes(homes.load_kw + late, homes.pv_kw)
+    one, other = (track(commitment, x, recommitter=recommitter) for x in (homes, rewritten))
     np.testing.assert_array_equal(one.battery_kw[:, :72], other.battery_kw[:, :72])
 
 
@@ -109,12 +130,13 @@ def test_a_silent_home_does_not_stop_the_rest(commitment, homes):
 
 def test_a_live_step_from_a_saved_commitment_is_the_replayed_one(commitment, homes, tmp_path):
     commitment.save(tmp_path / "day")
-    day = track(commitment, homes)
-    time = day.times[80]
-    table = pd.DataFrame({"load_kw": homes.load_kw.loc[time], "pv_kw": homes.pv_kw.loc[time]})
-    table["energy_kwh"] = day.energy_kwh[:, 79]
-    controls = real_time_step(Commitment.load(tmp_path / "day"), time, table, STEP)
-    assert controls["battery_kw"].to_numpy() == pytest.approx(day.battery_kw[:, 80])
+    day, loaded, errors = track(commitment, homes), Commitment.load(tmp_path / "day"), {}
+    energies_kwh = np.column_stack([commitment.start_kwh, day.energy_kwh])
+    for step, time in enumerate(day.times[:90]):
+        table = pd.DataFrame({"load_kw": homes.load_kw.loc[time], "pv_kw": homes.pv_kw.loc[time]})
+        table["energy_kwh"] = energies_kwh[:, step]
+        controls = real_time_step(loaded, time, table, STEP, errors=errors)
+        assert controls["battery_kw"].to_numpy() == pytest.approx(day.battery_kw[:, step], abs=1e-6)
 
 
 def test_a_reserve_costs_smoothness_and_buys_reliability(tomorrow, homes):
