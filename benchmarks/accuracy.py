@@ -1,9 +1,8 @@
-"""The default model against its targets. Name parts to run only those: `accuracy price homes`."""
+"""The default model on real data. Name parts to run only those: `accuracy price homes`."""
 
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from multiprocessing import get_context
 from typing import Any
 
@@ -33,24 +32,26 @@ from pipelines.terminal import notice, show_table
 
 Rows = dict[str, dict[str, Any]]
 
+TO_THE_END_OF_2025: dict[str, Any] = {"horizon": "24h", "every": "6h", "end": "2026-01-01"}
 QIU_RMSE_MW = {"January": (49.86, 541.53), "April": (69.55, 377.63), "July": (75.09, 322.04)}
 LEAR_MAE = {"DE": 3.609, "NP": 1.738}
 
 
 def price() -> Rows:
-    """5-minute price, 2025, origins every 6 h, all leads to 24 h"""
+    """5-minute price, 2025, origins every 6 h, all leads to 24 h, from price and demand alone"""
     # A process for each region, so that its peak memory is its own.
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        return {region: pool.submit(_price_year, region).result() for region in ("NSW1", "VIC1")}
+        return {region: pool.submit(_price_alone, region).result() for region in ("NSW1", "VIC1")}
 
 
-def _price_year(region: str) -> dict[str, Any]:
-    started = time.perf_counter()
-    history = market(region, "price", 2022, 2025)
-    table = backtest(
-        make_forecaster(), history, horizon="24h", every="6h", start="2025-01-01", end="2026-01-01"
-    )
-    seconds = time.perf_counter() - started
+def _price_alone(region: str) -> dict[str, Any]:
+    return _price_year(market(region, "price", 2022, 2025)) | {"peak_gb": peak_bytes() / 1e9}
+
+
+def _price_year(history: History) -> dict[str, Any]:
+    started = time.process_time()
+    table = backtest("default", history, start="2025-01-01", **TO_THE_END_OF_2025)
+    seconds = time.process_time() - started
     first = table[table["time"] == table["origin"]].set_index("time")
     persistence = (history.target.shift().reindex(first.index) - first["actual"]).abs().mean()
     scores = score(table)
@@ -59,9 +60,55 @@ def _price_year(region: str) -> dict[str, Any]:
         "5min_over_persistence": score(first)["mae"] / persistence,
         "spikes_forecast": table["p_spike"].mean(),
         "spikes_seen": (table["actual"] > 300).mean(),
-        "seconds": seconds,
-        "peak_gb": peak_bytes() / 1e9,
+        "cpu_seconds": seconds,
     }
+
+
+def _with_inputs(target: str, step: str | None = None) -> History:
+    """NSW1 from 2022, with Sydney's weather from March 2024 and VIC1 from January 2024."""
+    files = [*market_files("NSW1", 2022, 2025), *market_files("VIC1", 2024, 2025)]
+    weather = reference("weather", "sydney_forecasts.csv.gz")
+    return history_of(read([*files, weather], ReadOptions(region="NSW1")), target, step)
+
+
+def weather() -> Rows:
+    """NSW1 demand, 30-minute, July to December 2025, origins every 6 h, all leads to 24 h"""
+    history, rows = _with_inputs("demand", "30min"), {}
+    for inputs, known in (("with inputs", history), ("alone", history.without_inputs())):
+        for model in ("default", "rippr"):
+            scores = score(backtest(model, known, start="2025-07-01", **TO_THE_END_OF_2025))
+            rows[f"{model} {inputs}"] = {
+                name: scores[name] for name in ("mae", "relative_mae", "coverage")
+            }
+    return rows
+
+
+def inputs() -> Rows:
+    """NSW1 5-minute price, 2025, as in `price`, with Sydney's weather and VIC1's price"""
+    return {"default": _price_year(_with_inputs("price"))}
+
+
+def mlforecast() -> Rows:
+    """mlforecast with LightGBM on the history, inputs, origins and refits of `inputs`"""
+    from benchmarks._mlforecast import BandedLightGbm
+
+    history, start = _with_inputs("price"), parse_time("2025-01-01")
+    origins = pd.date_range(start, history.origin, freq="6h", inclusive="left")
+    padded = np.append(history.target.to_numpy(), np.full(288, np.nan))
+    times = ((origins - history.start) // history.step).to_numpy()[:, None] + np.arange(288)
+    started = time.process_time()
+    settings = BandedLightGbm(history.until(start)).tuned(start)
+    tuned = time.process_time()
+    notice(f"tuned on the last twelve weeks of 2024: {settings}")
+    misses = np.abs(BandedLightGbm(history).backtest(list(origins), settings) - padded[times])
+    row = {
+        "mae": np.nanmean(misses),
+        "relative_mae": np.nanmean(misses)
+        / np.nanmean(np.abs(padded[times - 288] - padded[times])),
+        "cpu_seconds": time.process_time() - tuned,
+        "tuning_cpu_seconds": tuned - started,
+    }
+    return {"mlforecast": row}
 
 
 def demand() -> Rows:
@@ -121,8 +168,8 @@ def households() -> Rows:
     return rows
 
 
-def peers() -> Rows:
-    """NSW1 5-minute price, 56 origins from 1 March 2025, leads to 24 h, fitting included"""
+def mstl() -> Rows:
+    """NSW1 5-minute price alone, 56 origins from 1 March 2025, leads to 24 h, fitting included"""
     history = market("NSW1", "price", 2023, 2025)
     origins = list(pd.date_range(parse_time("2025-03-01"), periods=56, freq="6h"))
     actual = np.array([history.target[origin:].iloc[:288] for origin in origins])
@@ -132,19 +179,12 @@ def peers() -> Rows:
         return np.array([model.predict(history.until(origin)).median for origin in origins])
 
     rows = {}
-    contenders: dict[str, Callable[..., np.ndarray]] = {
-        "gridcast": ours,
-        "statsforecast MSTL": _peers.mstl,
-        "mlforecast LightGBM": _peers.mlforecast_lightgbm,
-    }
+    contenders: dict[str, Callable[..., np.ndarray]] = {"gridcast": ours, "MSTL": _peers.mstl}
     for name, forecast in contenders.items():
         forecast(history.until(origins[0]), [history.start + 15 * DAY], 2)  # warm up
-        started = time.perf_counter()
+        started = time.process_time()
         mae = np.abs(forecast(history, origins, 288) - actual).mean()
-        rows[name] = {"mae": mae, "seconds": time.perf_counter() - started}
-        notice(f"{name}: MAE {mae:.2f} in {rows[name]['seconds']:.0f} s")
-    for row in rows.values():
-        row["time_over_ours"] = row["seconds"] / rows["gridcast"]["seconds"]
+        rows[name] = {"mae": mae, "cpu_seconds": time.process_time() - started}
     return rows
 
 
@@ -180,7 +220,7 @@ def _beside_aemo(history: History, first_lead: pd.Timedelta, **period: Any) -> d
     theirs = scores("aemo", history)
     return {
         "aemo": theirs["mae"],
-        "ours_alone": scores("default", replace(history, issued=None))["mae"],
+        "ours_alone": scores("default", history.without_inputs())["mae"],
         "ours_with_aemo": scores("default", history)["mae"],
         "yesterday": theirs["mae"] / theirs["relative_mae"],
     }
@@ -199,10 +239,13 @@ def latency() -> Rows:
 
 PARTS = {
     "price": price,
+    "inputs": inputs,
+    "mlforecast": mlforecast,
+    "weather": weather,
     "demand": demand,
     "markets": markets,
     "homes": households,
-    "peers": peers,
+    "mstl": mstl,
     "aemo": aemo,
     "latency": latency,
 }

@@ -25,6 +25,15 @@ UNSCALED = ("ahead", "forecast")
 """How the names of features begin that are in their input's own unit."""
 
 _PLAIN_WEATHER = (TEMPERATURE, GHI, WIND, CLOUD)  # the rest act through the weather's effect alone
+_CORRECTED = (
+    "three_days",
+    "last_like_day",
+    "like_days",
+    "week",
+    "month",
+    "month_low",
+    "month_high",
+)
 
 
 class Ahead(NamedTuple):
@@ -65,6 +74,10 @@ def inputs_ahead(past: HistoryArrays) -> list[Ahead]:
     return found
 
 
+def effect_on_target(past: HistoryArrays) -> Ahead | None:
+    return inputs_ahead(past)[len(past.known_ahead)] if "target" in past.effects else None
+
+
 def input_features(
     past: HistoryArrays, scale: Scale, origins: Ints, leads: Ints, usual: Floats
 ) -> Columns:
@@ -78,6 +91,8 @@ def input_features(
         unit = np.where(ahead.series.is_fresh[origins[:, None] - 1], scale.spread, np.nan)
         prefix = "ahead" if number < len(past.known_ahead) else "forecast"
         groups[f"{prefix}{number}"] = {name: one / unit for name, one in changes.items()}
+    if effect := effect_on_target(past):
+        groups["corrected"] = _corrected(past, effect, scale, origins, leads, usual)
     for name, series in of_target(past.history).items():
         groups[name] = _of_target(past, series, scale, origins, leads, usual)
     return {
@@ -153,6 +168,24 @@ def _minor(past: HistoryArrays, ahead: Ahead, origins: Ints, leads: Ints) -> Col
         "origin_over_week": lately[:, :1],
         "day_over_week": lately.mean(axis=1, keepdims=True),
     }
+
+
+def _corrected(
+    past: HistoryArrays, effect: Ahead, scale: Scale, origins: Ints, leads: Ints, usual: Floats
+) -> Columns:
+    """Earlier days with their own weather taken out and the coming weather put in."""
+    column, rest = origins[:, None], past.values - effect.series.values
+    profiles = Profiles(past, rest, origins, local=past.history.kind == "load")
+    coming = effect.at(column, leads)
+    days = scale.forward_each([profiles.at(name, column, leads) + coming for name in _CORRECTED])
+    columns = {name: day - usual for name, day in zip(_CORRECTED, days, strict=True)}
+    back = np.arange(1, past.per_day + 1, past.count(30))
+    anomaly = (rest[column - back] - profiles.at("like_days", column, -back)) / scale.spread
+    for hours in (0, 3, 24):
+        count = max(len(back) * hours // 24, 1)
+        columns[f"anomaly_{hours}"] = anomaly[:, :count].mean(axis=1, keepdims=True)
+    is_fresh = effect.series.is_fresh[column - 1]
+    return {name: np.where(is_fresh, one, np.nan) for name, one in columns.items()}
 
 
 def _of_target(

@@ -20,7 +20,7 @@ _MOST_SAMPLES = 12_000
 _FEWEST_DAYS = 5
 _COMPARED_DAYS = 7
 _HARMONICS = 3
-_PENALTY_DAYS = 1.0
+_PENALTY_DAYS = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,17 +115,21 @@ def _terms(past: HistoryArrays, origins: Ints, leads: Ints | int) -> Floats:
     is_unknown = np.isnan(air if past.history.forecasts.get(TEMPERATURE) else sun)
     # Buildings answer to the last hours and days as well as to the present.
     recent, lasting = forecast(TEMPERATURE, 2, 5), forecast(TEMPERATURE, 10, 18, 26, 34)
-    felt, wind, sun = forecast(APPARENT_TEMPERATURE), forecast(WIND, 0, 3) / 6, sun / 200
-    calendar, times = past.calendar, origins + leads
-    season = np.cos(2 * np.pi / 365.25 * (calendar.day_of_year[times] + 10))
-    is_day_off = calendar.day_type[times] > 0
+    felt, dew_point = forecast(APPARENT_TEMPERATURE), forecast(DEW_POINT)
+    wind, sun = forecast(WIND, 0, 3) / 6, sun / 200
     cold, heat = _excess(18, air), _excess(air, 18)
+    # Dry air, and direct sun over the hours around, say how far the forecast sunlight will hold.
+    dryness, clearness = (air - dew_point) / 5, forecast(DNI, -3, -1.5, 1.5, 3) / 600
+    season = 2 * np.pi / 365.25 * (past.calendar.day_of_year[origins + leads] + 10)
+    summer, is_day_off = np.cos(season), past.calendar.day_type[origins + leads] > 0
     terms = [
         *(cold, _excess(16, recent), _excess(17, lasting), _excess(13, felt)),
         *(heat, _excess(air, 25), _excess(recent, 21), _excess(lasting, 20), _excess(felt, 23)),
-        *(is_day_off * cold, is_day_off * heat, sun * cold / 2, sun * heat / 2, wind * cold / 2),
-        *(sun, sun * season, forecast(GHI, -1.5, 1.5, 3) / 200, forecast(DNI) / 300),
-        *(_excess(forecast(DEW_POINT), 14), wind),
+        *(cold * other for other in (is_day_off, summer, sun / 2, wind / 2)),
+        *(heat * other for other in (is_day_off, summer, sun / 2)),
+        *(sun * other for other in (1, summer, np.sin(season), dryness / 2, clearness)),
+        *(forecast(GHI, -1.5, 1.5, 3) / 200, forecast(DNI) / 300),
+        *(_excess(dew_point, 14), dryness, wind),
     ]
     return np.where(is_unknown, np.nan, np.nan_to_num(terms))
 

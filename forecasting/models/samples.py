@@ -7,7 +7,7 @@ import numpy as np
 
 from feeders.arrays import Floats, Ints
 from forecasting.inputs.arrays import HistoryArrays
-from forecasting.inputs.exogenous import inputs_ahead
+from forecasting.inputs.exogenous import effect_on_target, inputs_ahead
 from forecasting.inputs.features import Features, features, stacked
 from forecasting.models.base import recency
 from forecasting.models.baselines import profile_score
@@ -19,7 +19,7 @@ _ORIGINS_PER_DAY = 48
 _MOST_KNOTS = 24
 _BLOCK_INTERVALS = 12_000  # a block's tables then fit in the processor's cache
 _DAILY_SHARE = 0.3
-_WITHOUT_WEATHER = 0.15
+_WITHOUT_WEATHER = 0.15  # the share that is kept of the origins without a weather forecast
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,11 @@ def training_blocks(pasts: Sequence[HistoryArrays]) -> list[Block]:
         inputs_ahead(past)  # worked out once, before the threads ask for it
         days = (past.end - past.first) // past.per_day
         origins = past.training_origins(min(most // len(pasts) + 1, _ORIGINS_PER_DAY * days))
+        if effect := effect_on_target(past):  # the time before it calls for other coefficients
+            has_weather = effect.series.is_fresh[origins - 1]
+            if has_weather.mean() > _WITHOUT_WEATHER:
+                is_drawn = np.random.default_rng(0).random(len(origins)) < _WITHOUT_WEATHER
+                origins = origins[has_weather | is_drawn]
         length = min(_BLOCK_INTERVALS, 1500 * past.end // len(origins))
         cuts = np.flatnonzero(np.diff((origins - origins[0]) // length)) + 1
         parts += [(past, some) for some in np.split(origins, cuts)]
@@ -108,8 +113,4 @@ def training_rows(
 def _block(past: HistoryArrays, origins: Ints, leads: Ints) -> Block:
     inputs = features(past, origins, leads)
     target, weight = inputs.targets(past)
-    weight = weight * recency(past, origins)
-    if "target" in past.effects:  # the time before the weather began calls for other coefficients
-        effect = inputs_ahead(past)[len(past.known_ahead)].series
-        weight *= np.where(effect.is_fresh[origins[:, None] - 1], 1, _WITHOUT_WEATHER)
-    return Block(past, inputs.in_single_precision(), target, weight)
+    return Block(past, inputs.in_single_precision(), target, weight * recency(past, origins))

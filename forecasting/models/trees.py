@@ -18,11 +18,12 @@ from forecasting.threads import in_threads
 
 _ROWS_PER_BOOSTER = 30_000
 _POOLED_ROWS_PER_BOOSTER = 60_000
-_ROUNDS = 80
+_ROUNDS = 160
+_FINE_ROUNDS = 80  # on a step under 30 minutes, more add nothing to a price's forecast
 # A few years hold only a thousand independent days, so splits are random and leaves large.
 _PARAMETERS = {
     "objective": "l1",
-    "learning_rate": 0.11,
+    "learning_rate": 0.09,
     "num_leaves": 24,
     "extra_trees": True,
     "min_data_in_leaf": 150,
@@ -57,7 +58,7 @@ class Trees:
         # A short history is soon learned by heart.
         days = max(int(past.is_known.sum()) // past.per_day for past in pasts)
         most = min(min(_ROWS_PER_BOOSTER, 400 * days) * len(pasts), _POOLED_ROWS_PER_BOOSTER)
-        rounds = min(max(2 * days // 3, 14), _ROUNDS)
+        rounds = min(max(2 * days // 3, 14), _FINE_ROUNDS if pasts[0].per_day > 48 else _ROUNDS)
         self.boosters = in_threads(
             partial(self._boost, blocks, most, rounds), _spans(pasts[0].steps)
         )
