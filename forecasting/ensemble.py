@@ -142,10 +142,11 @@ class Ensemble(Shown):
     def _latest(self, history: History, layout: Layout) -> HistoryArrays:
         """The arrays for one forecast. A series that is new to the model gets its own effects."""
         past = HistoryArrays.of(history, layout.steps)
-        if self.effects and history.name not in self.effects:
+        effects = self.effects.get(history.name, {})
+        if self.effects and not effects:
             found, names = fit_effects(past), next(iter(self.effects.values()))
-            self.effects[history.name] = {name: found.get(name, UnknownEffect()) for name in names}
-        return replace(past, effects=self.effects.get(history.name, {}))
+            effects = {name: found.get(name, UnknownEffect()) for name in names}
+        return replace(past, effects=effects)
 
     def _points(self, past: HistoryArrays) -> Floats:
         with serial_blas():

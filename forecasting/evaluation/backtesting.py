@@ -18,6 +18,7 @@ from forecasting.rolling import REFIT_EVERY, Rolling
 SPIKE_PER_MWH = 300.0
 """The strike of the NEM's cap contracts, and so the market's own line for a spike."""
 MOST_ROWS = 50_000_000
+_ROUNDING_PER_MWH = 0.001  # a forecast of exactly the strike must not pass it by a rounding error
 
 Progress = Callable[[Sequence[pd.Timestamp]], Iterable[pd.Timestamp]]
 
@@ -84,7 +85,7 @@ def price_risks(forecast: Forecast, history: History, spike_per_mwh: float) -> d
     if history.kind != "price":
         return {}
     return {
-        "p_spike": forecast.probability_above(spike_per_mwh),
+        "p_spike": forecast.probability_above(spike_per_mwh + _ROUNDING_PER_MWH),
         "p_negative": forecast.probability_below(0.0),
     }
 

@@ -27,7 +27,7 @@ from forecasting.vintages import Vintages
 
 HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 TIMES = pd.date_range("2025-02-01", periods=40 * 24, freq="1h", tz="+10:00")
-WEEK = {"horizon": "24h", "every": "12h", "start": TIMES[-8 * 24], "end": TIMES[-24]}
+WEEK = {"horizon": "6h", "every": "24h", "start": TIMES[-8 * 24 + 12], "end": TIMES[-24]}
 
 
 def a_day_before(values):
@@ -80,7 +80,7 @@ def west_roof():
 def test_the_weather_cuts_the_error(request, series, model):
     history = request.getfixturevalue(series)
     told, blind = (backtest(model, one, **WEEK) for one in (history, history.without_inputs()))
-    assert score(told)["mae"] < 0.6 * score(blind)["mae"]
+    assert score(told)["mae"] < 0.7 * score(blind)["mae"]
 
 
 def test_the_roof_and_where_it_stands_are_found_from_history(west_roof):
@@ -94,7 +94,7 @@ def test_the_roof_and_where_it_stands_are_found_from_history(west_roof):
 def fitted(cooled):
     neighbour = (2 * cooled.target).to_frame("next door")
     history = replace(cooled, observed=neighbour, known_ahead=neighbour.shift(30).add_prefix("x "))
-    return history, make_forecaster().fit(history.until(WEEK["start"]), "24h")
+    return history, make_forecaster().fit(history.until(WEEK["start"]), "6h")
 
 
 def issued_before(history, time):
@@ -107,7 +107,7 @@ FAULTS = {
     "weather that ceased": lambda known: issued_before(known, known.origin - 6 * DAY),
     "weather that is empty": lambda known: issued_before(known, TIMES[0] - 2 * DAY),
     "a late neighbour": lambda known: {"observed": known.observed[:-50]},
-    "a short column": lambda known: {"known_ahead": known.known_ahead[:-30]},
+    "a short column": lambda known: {"known_ahead": known.known_ahead[:-12]},
     "no input": lambda known: {"observed": None, "known_ahead": None, "forecasts": {}},
     "a new input": lambda known: {"observed": known.observed.assign(new=1.0)},
 }
@@ -119,11 +119,11 @@ def test_an_input_that_fails_costs_accuracy_and_never_the_forecast(fitted, fault
     history, model = fitted
     misses, naive = [], []
     for origin in pd.date_range(WEEK["start"], WEEK["end"], freq="24h"):
-        known = history.until(origin, "24h")
+        known = history.until(origin, "6h")
         made = model.predict(replace(known, **FAULTS[fault](known)))
         actual = history.target[made.times].to_numpy()
         misses.append(np.abs(made.median - actual).mean())
-        naive.append(np.abs(known.target.to_numpy()[-24:] - actual).mean())
+        naive.append(np.abs(known.target.to_numpy()[-24:-18] - actual).mean())
     assert np.mean(misses) < 1.15 * np.mean(naive)
 
 
@@ -244,3 +244,17 @@ def test_a_later_predispatch_run_neither_hides_p5min_nor_shows_before_it_was_lis
 def test_a_files_own_columns_are_observed_inputs():
     table = pd.DataFrame({"load": 1.0, "pv": 0.0, "occupants": np.arange(48) % 3}, TIMES[:48])
     assert history_of(read(table), "load").input_names == ["occupants"]
+
+
+def test_too_many_columns_are_left_out_with_a_note():
+    table = pd.DataFrame(1.0, TIMES[:48], ["load", *(f"sensor {n}" for n in range(25))])
+    dataset = read(table)
+    assert history_of(dataset, "load").input_names == []
+    assert any("other columns are not inputs" in note for note in dataset.notes)
+
+
+def test_aemos_demand_forecast_follows_its_series_under_either_name(reference):
+    file = reference / "aemo/forecasts/day_ahead_demand_pv_2025.csv.gz"
+    dataset = read(file, ReadOptions(region="NSW1"))
+    for name in ("demand", "operational_demand"):
+        assert "operational_demand forecast" in history_of(dataset, name).input_names

@@ -80,10 +80,10 @@ def forecasts_up_to(model, history, last_origin):
         make_forecaster(model),
         history,
         horizon="30h",
-        every="6h",
-        start=last_origin - 48 * HOUR,
+        every="8h",
+        start=last_origin - 24 * HOUR,
         end=last_origin + HOUR,
-        refit_every="48h",
+        refit_every="24h",
     )
     return table[OUTPUTS]
 

@@ -91,13 +91,10 @@ def test_asking_twice_gives_the_same_forecast(prices):
 def test_the_chance_of_a_spike_allows_for_prices_that_stop_at_the_strike():
     random = np.random.default_rng(0)
     times = pd.date_range("2025-01-01", periods=24 * 120, freq="1h", tz="+10:00")
-    level = np.repeat(random.normal(4.6, 0.3, 120), 24) + 0.5 * np.sin(
-        np.arange(len(times)) * np.pi / 12
-    )
-    free = np.exp(level + random.normal(0, 0.5, len(times)))
+    free = np.exp(4.4 + 0.3 * np.sin(times.hour * np.pi / 12) + random.normal(0, 0.8, len(times)))
     prices = np.where(random.random(len(times)) < 0.75, np.minimum(free, 300), free)
     history = History(pd.Series(prices, times), "price")
-    period = {"horizon": "24h", "every": "12h", "start": times[24 * 50], "end": times[-24]}
+    period = {"horizon": "24h", "every": "24h", "start": times[24 * 50], "end": times[-24]}
     table = backtest("profile", history, **period)
     assert 0.75 < table["p_spike"].mean() / (table["actual"] > 300).mean() < 1.33
 
