@@ -30,10 +30,8 @@ def edges_kwh(store: StorePhysics, levels: int = LEVELS) -> Floats:
 
 def as_curve(store: StorePhysics, marginal: Floats) -> Floats:
     curve = np.empty((len(marginal), 2))
-    curve[:, WIDTH], curve[:, RISE] = (
-        (store.capacity_kwh - store.reserve_kwh) / len(marginal),
-        -marginal,
-    )
+    curve[:, WIDTH] = (store.capacity_kwh - store.reserve_kwh) / len(marginal)
+    curve[:, RISE] = -marginal
     return curve
 
 
@@ -82,7 +80,7 @@ def realised_values(
     """What a further kWh went on to earn, for a battery that acted on `marginal` at every step.
 
     Hindsight flatters stored energy, since it always finds the best moment to use it. This is the
-    worth to a policy that can miss that moment.
+    value to a policy that can miss that moment.
     """
     steps, levels = marginal.shape
     points = levels * _POINTS_PER_LEVEL
@@ -112,28 +110,28 @@ def realised_values(
 
 @njit(cache=True, error_model="numpy")
 def settle_shadows(
-    site: SitePhysics, marginal: Floats, table: Floats, usable_kwh: Floats, costs: Floats
+    site: SitePhysics,
+    marginal: Floats,
+    expected: Floats,
+    actual: Floats,
+    usable_kwh: Floats,
+    costs: Floats,
 ) -> None:
-    """Move shadow batteries through one interval, each on its own row of `marginal`.
+    """Move shadow batteries through the steps of `actual`, adding to their `costs`.
 
-    `table` has the step as each expected it, and in its last row as it was.
+    Each has its own values by step and level in `marginal`, and its own table in `expected`.
     """
-    curve, corners = np.empty((marginal.shape[1], 2)), np.empty((MOST_CORNERS, 3))
-    for shadow in range(len(marginal)):
-        for level in range(len(curve)):
-            curve[level, WIDTH] = (site.battery.capacity_kwh - site.battery.reserve_kwh) / len(
-                curve
+    shadows, steps, levels = marginal.shape
+    curve, corners = np.empty((levels, 2)), np.empty((MOST_CORNERS, 3))
+    for shadow in range(shadows):
+        for step in range(steps):
+            for level in range(levels):
+                curve[level, WIDTH] = (
+                    site.battery.capacity_kwh - site.battery.reserve_kwh
+                ) / levels
+                curve[level, RISE] = -marginal[shadow, step, level]
+            count = fill_corners(site, expected[shadow], step, corners)
+            cost, usable_kwh[shadow] = _outcome(
+                site, curve, corners, count, expected[shadow], actual, step, usable_kwh[shadow]
             )
-            curve[level, RISE] = -marginal[shadow, level]
-        count = fill_corners(site, table, shadow, corners)
-        cost, usable_kwh[shadow] = _outcome(
-            site,
-            curve,
-            corners,
-            count,
-            table[shadow:],
-            table[len(marginal) :],
-            0,
-            usable_kwh[shadow],
-        )
-        costs[shadow] += cost
+            costs[shadow] += cost

@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 
 from dispatch.policies.blend import Blend
+from dispatch.policies.forecasts import SharedForecasts
 from dispatch.policies.foresight import PerfectForesight
 from dispatch.policies.learned.policy import LearnedValue
 from dispatch.policies.receding import RecedingHorizon
 from dispatch.policies.rules import NoBattery, SelfConsumption
 from dispatch.policies.sampled import SampledPaths
+from dispatch.policies.stochastic import Stochastic
 from dispatch.policies.valuing import ValuePolicy
 from dispatch.simulation.policy import Policy
 from feeders.clock import Duration
@@ -16,7 +18,8 @@ from forecasting.protocol import Forecaster
 
 _PLAIN = {policy.name: policy for policy in (NoBattery, SelfConsumption, PerfectForesight)}
 _VALUING: dict[str, type[ValuePolicy]] = {
-    policy.name: policy for policy in (Blend, LearnedValue, SampledPaths, RecedingHorizon)
+    policy.name: policy
+    for policy in (Blend, Stochastic, LearnedValue, SampledPaths, RecedingHorizon)
 }
 POLICY_NAMES = (*_VALUING, *_PLAIN)
 
@@ -29,10 +32,11 @@ def make_policy(
     refit_every: Duration | None = None,
     *,
     may_fit: bool = True,
+    shared: SharedForecasts | None = None,
 ) -> Policy:
     """A new policy. The arguments after `name` are those of `ValuePolicy`; rules ignore them."""
     if name in _VALUING:
-        return _VALUING[name](models, horizon, refresh, refit_every, may_fit=may_fit)
+        return _VALUING[name](models, horizon, refresh, refit_every, may_fit=may_fit, shared=shared)
     if name in _PLAIN:
         return _PLAIN[name]()
     raise InputError(f"there is no policy {name!r}; choose from {', '.join(POLICY_NAMES)}")

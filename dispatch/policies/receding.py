@@ -8,6 +8,7 @@ from dispatch.planners.outlook import BUY, SELL
 from dispatch.policies.forecasts import corrected
 from dispatch.policies.valuing import Valuation, ValuePolicy
 from dispatch.simulation.moment import Moment
+from dispatch.simulation.policy import is_stale
 
 
 class RecedingHorizon(ValuePolicy):
@@ -20,7 +21,7 @@ class RecedingHorizon(ValuePolicy):
     name = "receding-horizon"
 
     def value(self, now: Moment) -> Valuation:
-        if self._is_stale(now, "forecast", self.refresh_hours):
+        if is_stale(now, self.memory.get("forecast"), self.refresh_hours):
             self._refresh(now)
         kept = self.memory["forecast"]
         step = now.tick - kept["tick"]
@@ -33,12 +34,12 @@ class RecedingHorizon(ValuePolicy):
         return Valuation(opening_curve(now.physics, head, kept["tail"]), float(prices[0]))
 
     def _refresh(self, now: Moment) -> None:
-        steps = self._steps(now, self.horizon_hours)
+        steps = now.steps_in(self.horizon_hours)
         expected = self.forecasts.expected(now, steps, self.memory)
         outlook = self._outlook(now, expected)
         final = final_curve(now.physics.battery, open_ending(now.physics.battery, outlook.table))
         table = self._lengthened(now, outlook, self.refresh_hours + 1).table
-        head = min(self._steps(now, self.refresh_hours + 1), steps)
+        head = min(now.steps_in(self.refresh_hours + 1), steps)
         self.memory["forecast"] = {
             "tick": now.tick,
             "price": np.array(expected.get("price", np.zeros(steps))[:head], float),

@@ -19,7 +19,7 @@ from feeders.arrays import Floats
 _SOONER = 1e-6
 
 
-def respond(now: Moment, curve: Floats, price_per_mwh: float) -> Setpoint:
+def respond(now: Moment, curve: Floats, price_per_mwh: float, cap_kw: float = math.inf) -> Setpoint:
     """The best orders, given the cost to go at the end of this interval and its expected price.
 
     The load and sun are expected to stay as they last were. They matter only to `battery_kw`,
@@ -33,7 +33,7 @@ def respond(now: Moment, curve: Floats, price_per_mwh: float) -> Setpoint:
         now.past("pv_kw")[-1],
         now.past("heat_kw")[-1],
         1.0,
-        math.inf,
+        cap_kw,
     )
     return Setpoint(*best_orders(now.physics, curve, now.state.battery_kwh, np.array([step])))
 
@@ -53,11 +53,11 @@ def best_orders(site: SitePhysics, curve: Floats, energy_kwh: float, step: Float
     """The orders for the first row of an outlook."""
     corners, meter = np.empty((MOST_CORNERS, 3)), meter_at(site, step, 0)
     power_kw = _best_power(site, curve, energy_kwh, step, corners)
-    floor_kw = 0.0 if meter.sell < 0 else -math.inf
+    floor_kw, cap_kw = 0.0 if meter.sell < 0 else -math.inf, step[0, IMPORT_CAP]
     if meter.buy < 0 or meter.sell > meter.buy:
         if meter.buy < 0 and best_grid_kw(meter, power_kw) >= 0:
             floor_kw = math.inf
-        return power_kw, power_kw, power_kw, -math.inf, floor_kw, math.inf, math.inf
+        return power_kw, power_kw, power_kw, -math.inf, floor_kw, cap_kw, math.inf
 
     # Energy has one price while importing, another while exporting, and none while curtailing.
     alone = SitePhysics(site.battery, site.heat_store, 0.0, 1.0, math.inf, math.inf, True)
@@ -71,4 +71,4 @@ def best_orders(site: SitePhysics, curve: Floats, energy_kwh: float, step: Float
     lowest_kw, highest_kw, soak_kw = powers[0], powers[1], powers[2]
     if meter.sell < 0 and site.curtailable:
         highest_kw = min(highest_kw, max(soak_kw, 0.0))
-    return power_kw, lowest_kw, max(lowest_kw, highest_kw), soak_kw, floor_kw, math.inf, math.inf
+    return power_kw, lowest_kw, max(lowest_kw, highest_kw), soak_kw, floor_kw, cap_kw, math.inf

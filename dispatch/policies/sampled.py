@@ -6,6 +6,7 @@ from dispatch.planners.marginal_value import as_curve, hindsight_values
 from dispatch.policies.forecasts import corrected
 from dispatch.policies.valuing import Valuation, ValuePolicy
 from dispatch.simulation.moment import Moment
+from dispatch.simulation.policy import is_stale
 
 _PATHS = 28
 _LEVELS = 20
@@ -21,7 +22,7 @@ class SampledPaths(ValuePolicy):
     name = "sampled-paths"
 
     def value(self, now: Moment) -> Valuation:
-        if self._is_stale(now, "paths", self.refresh_hours):
+        if is_stale(now, self.memory.get("paths"), self.refresh_hours):
             self._refresh(now)
         kept = self.memory["paths"]
         step = now.tick - kept["tick"]
@@ -29,7 +30,7 @@ class SampledPaths(ValuePolicy):
         return Valuation(as_curve(now.physics.battery, kept["worth"][step]), price)
 
     def _refresh(self, now: Moment) -> None:
-        steps, head = self._steps(now, self.horizon_hours), self._steps(now, self.refresh_hours)
+        steps, head = now.steps_in(self.horizon_hours), now.steps_in(self.refresh_hours)
         paths = self.forecasts.paths(now, steps, _PATHS, self.memory)
         if "price" in paths:
             paths["price"] = corrected(now, paths["price"], 0)

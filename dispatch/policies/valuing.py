@@ -12,25 +12,30 @@ import numpy as np
 import pandas as pd
 
 from dispatch.planners.marginal_value import open_ending
-from dispatch.planners.outlook import BUY, HEAT, IMPORT_CAP, Outlook, Plan, Status
+from dispatch.planners.outlook import BUY, HEAT, LOAD, Outlook, Plan, Status
 from dispatch.planners.planning import plan
+from dispatch.policies.allowances import within_blocks
 from dispatch.policies.appliance_prices import is_surprised, with_convex_prices, with_latest_price
-from dispatch.policies.forecasts import SiteForecasts
+from dispatch.policies.forecasts import SharedForecasts, SiteForecasts
+from dispatch.policies.import_caps import ImportCaps, plan_caps
+from dispatch.policies.net_load import NET_SIGNS, NetLoad, draw_paths, slot_of
 from dispatch.policies.response import respond
 from dispatch.simulation.control import Setpoint
 from dispatch.simulation.moment import Moment
-from dispatch.simulation.policy import Memory
+from dispatch.simulation.policy import Memory, is_stale
 from dispatch.simulation.simulator import LONGEST_HORIZON
 from feeders.arrays import Floats, Ints
 from feeders.clock import Duration, format_duration, parse_duration
 from feeders.errors import InputError
 from forecasting.protocol import Forecaster
-from forecasting.rolling import REFIT_EVERY
 
 LITTLE_HISTORY = "there was less than a day of history, so self-consumption was used"
 _FINE_HOURS = 2.0
 _COARSE_HOURS = 0.5
 _REPLAN_HOURS = 2.0
+_REDRAW_HOURS = 3.0
+# Paths go on past the forecast, so that energy left at its end has a use.
+_BEYOND_HOURS = 12.0
 _APPLIANCE_GAP = 0.005
 
 
@@ -41,23 +46,36 @@ class Valuation(NamedTuple):
     price_per_mwh: float
 
 
+class Estimate(NamedTuple):
+    """A `Valuation` with the marginal value at each of the `LEVELS` in place of a curve."""
+
+    marginal: Floats
+    price_per_mwh: float
+
+
 class ValuePolicy(ABC):
     """Trades stored energy against its marginal value.
 
-    With a heat store or a demand charge, a linear programme first plans the heat and the month's
-    peak every two hours. The battery is then valued with those as given. Appliances are planned
-    before any of that, and are then a load like any other.
+    Appliances are planned first, and are then a load like any other. With a heat store, a linear
+    programme next plans the heat every two hours. Under a demand charge or an import limit,
+    `import_caps` sets a cap on the meter, and adds to the value of the energy that holds it.
 
     Args:
-        models: a forecaster for any of `price`, `load_kw`, `pv_kw` and `heat_kw`. For the others,
-            recent days stand for the future.
-        horizon: how far ahead it looks. Steps lengthen to half an hour after the first hours.
-        refresh: how often it forecasts anew.
-        refit_every: how often its models are refitted; 28 days for a forecaster by default.
+        models: a forecaster for any of `price`, `load_kw`, `pv_kw` and `heat_kw`.
+        horizon: how far ahead it forecasts. Steps lengthen to half an hour after the first hours.
+        refresh: how often `models` forecast anew.
+        refit_every: how often its models are refitted; 28 days for `models` by default.
         time_limit_s: for each linear programme.
         may_fit: if false, `decide` fits nothing, and uses the models that it has or was given.
+        shared: a dictionary, empty at first, for policies on the same data and the same settings
+            of each model. Each forecast is then computed once for them all.
+
+    Attributes:
+        picks_models: it chooses a forecaster for any series without one. Otherwise recent days
+            stand for that series' future.
     """
 
+    picks_models = False
     name: str
 
     def __init__(
@@ -68,13 +86,14 @@ class ValuePolicy(ABC):
         refit_every: Duration | None = None,
         time_limit_s: float = 5.0,
         may_fit: bool = True,
+        shared: SharedForecasts | None = None,
     ) -> None:
+        self.horizon_hours, self.refresh_hours = hours = checked_hours(horizon, refresh)
         self.forecasts = SiteForecasts(
-            dict(models or {}), (refit_every or REFIT_EVERY) if may_fit else None
+            dict(models or {}), *hours, refit_every, may_fit, self.picks_models, shared
         )
-        self.horizon, self.refresh, self.refit_every = horizon, refresh, refit_every
-        self.horizon_hours, self.refresh_hours = checked_hours(horizon, refresh)
-        self.time_limit_s, self._may_fit = time_limit_s, may_fit
+        self.time_limit_s = time_limit_s
+        self.redraw_hours = min(_REDRAW_HOURS, self.forecasts.renewal_hours("load_kw"))
         self.memory: Memory = {}
 
     @property
@@ -93,48 +112,67 @@ class ValuePolicy(ABC):
             orders = self.decide(now.given(planned_kw.sum(axis=0)))
             appliance_kw = tuple(planned_kw[:, 0].tolist())
             return orders._replace(appliance_kw=appliance_kw, note=orders.note or note)
-        if now.site.has_one_store:
+        if now.site.heat_store is None:
             return self._battery_orders(now)
         site_plan = self._site_plan(now)
         if site_plan["failed"]:
             return Setpoint.self_consumption(site_plan["note"])
         step = now.tick - site_plan["tick"]
         wanted_kwh = site_plan["heat_kwh"][step] - now.state.heat_kwh
-        cap_kw = site_plan["cap_kw"][step]
-        return self._battery_orders(now)._replace(
-            heat_store_kw=float(wanted_kwh / now.hours),
-            meter_cap_kw=float(max(cap_kw, now.state.peak_kw)),
-            note=site_plan["note"],
-        )
+        orders = self._battery_orders(now)
+        if now.site.battery is None:
+            cap_kw = max(float(site_plan["cap_kw"][step]), min(now.peaks_kw, default=0.0))
+            orders = orders._replace(meter_cap_kw=cap_kw)
+        return orders._replace(heat_store_kw=float(wanted_kwh / now.hours), note=site_plan["note"])
 
     def _battery_orders(self, now: Moment) -> Setpoint:
         if now.site.battery is None:
             price = now.price if now.price_known else float(now.past("price")[-1])
             return respond(now, np.zeros((1, 2)), price)
         curve, price = self.value(now)
-        return respond(now, curve, now.price if now.price_known else price)
+        price = now.price if now.price_known else price
+        cap_kw = math.inf
+        if caps := self._import_caps(now):
+            curve, cap_kw = caps.added_to(now, curve), caps.allowance_kw(now)
+        return within_blocks(now, respond(now, curve, price, cap_kw))
 
-    def _steps(self, now: Moment, hours: float) -> int:
-        return max(math.ceil(hours / now.hours - 1e-9), 1)
+    def _import_caps(self, now: Moment) -> ImportCaps | None:
+        if not (now.has_flows and (now.demand or now.physics.import_limit_kw < math.inf)):
+            return None
+        kept = self.memory.get("caps")
+        caps = ImportCaps(**kept) if kept else None
+        if caps is None or caps.slot != slot_of(now):
+            caps = plan_caps(now, self._net_load(now), caps)
+            self.memory["caps"] = caps._asdict()
+        return caps
 
-    def _is_stale(self, now: Moment, entry: str, hours: float) -> bool:
-        """Whether an entry of the memory is absent or older than `hours`."""
-        kept = self.memory.get(entry)
-        return kept is None or not 0 <= now.tick - kept["tick"] < self._steps(now, hours)
+    def _net_load(self, now: Moment) -> NetLoad:
+        """Paths of the net load, drawn anew every few hours and with each new forecast."""
+        if is_stale(now, self.memory.get("net load"), self.redraw_hours):
+            steps = now.steps_in(self.horizon_hours + _BEYOND_HOURS)
+            known_kw = np.zeros(steps)
+            if now.planned_kw is not None or now.site.heat_pump:
+                heat_kw = self.forecasts.mean(now, "heat_kw", steps, self.memory)
+                table = self._outlook(now, {"heat_kw": heat_kw}, steps).table
+                pump_kw = np.minimum(table[:, HEAT] / now.physics.cop, now.physics.heat_pump_kw)
+                known_kw = table[:, LOAD] + pump_kw
+            held = {name: self.forecasts.latest(now, name, self.memory) for name in NET_SIGNS}
+            self.memory["net load"] = draw_paths(now, held, known_kw)._asdict()
+        return NetLoad(**self.memory["net load"])
 
-    def _outlook(self, now: Moment, values: Mapping[str, Floats]) -> Outlook:
-        """The horizon as the battery sees it: any heat and peak are as planned."""
-        outlook = now.outlook(self._steps(now, self.horizon_hours), values)
-        if site_plan := self.memory.get("guide"):
+    def _outlook(self, now: Moment, values: Mapping[str, Floats], count: int = 0) -> Outlook:
+        """The horizon, or `count` intervals, as the battery sees it: any heat is as planned."""
+        outlook = now.outlook(count or now.steps_in(self.horizon_hours), values)
+        if now.site.heat_store and (site_plan := self.memory.get("guide")):
+            made_kw = site_plan["heat_made_kw"]
             steps = np.arange(len(outlook)) + now.tick - site_plan["tick"]
-            steps = np.where(steps < len(outlook), steps, steps - now.steps_per_day).clip(0)
-            outlook.table[:, HEAT] = site_plan["heat_made_kw"][steps]
-            outlook.table[:, IMPORT_CAP] = site_plan["cap_kw"][steps]
+            days_over = np.maximum(steps - len(made_kw), -1) // now.steps_per_day + 1
+            outlook.table[:, HEAT] = made_kw[(steps - days_over * now.steps_per_day).clip(0)]
         return outlook
 
     def _lengthened(self, now: Moment, outlook: Outlook, fine_hours: float) -> Outlook:
-        fine_steps = self._steps(now, max(fine_hours, _FINE_HOURS))
-        merged = self._steps(now, _COARSE_HOURS)
+        fine_steps = now.steps_in(max(fine_hours, _FINE_HOURS))
+        merged = now.steps_in(_COARSE_HOURS)
         # Long steps start on the half hour, as tariff windows do.
         return outlook.lengthened(fine_steps + -(now.tick + fine_steps) % merged, merged)
 
@@ -156,9 +194,9 @@ class ValuePolicy(ABC):
 
     def _appliance_plan(self, now: Moment) -> tuple[Floats, str]:
         """Each appliance's power from now on, one a row, and any note on the plan."""
-        stale = self._is_stale(now, "appliances", self._replan_hours)
+        stale = is_stale(now, self.memory.get("appliances"), self._replan_hours)
         if stale or is_surprised(now, self.memory["appliances"]):
-            steps = self._steps(now, self.horizon_hours)
+            steps = now.steps_in(self.horizon_hours)
             expected = self.forecasts.expected(now, steps, self.memory)
             if now.rates.follows_spot:
                 expected["price"] = with_latest_price(now, expected["price"])
@@ -174,8 +212,8 @@ class ValuePolicy(ABC):
         return kept["power_kw"][:, now.tick - kept["tick"] :], kept["note"]
 
     def _site_plan(self, now: Moment) -> Memory:
-        if self._is_stale(now, "guide", self._replan_hours):
-            steps = self._steps(now, self.horizon_hours)
+        if is_stale(now, self.memory.get("guide"), self._replan_hours):
+            steps = now.steps_in(self.horizon_hours)
             full = now.outlook(steps, self.forecasts.expected(now, steps, self.memory))
             # The forecast is far rougher than the first schedule found, so that one will do.
             best, repeats = self._programme(now, full, gap=math.inf)
@@ -183,7 +221,7 @@ class ValuePolicy(ABC):
                 "tick": now.tick,
                 "heat_kwh": best.heat_kwh,
                 "heat_made_kw": (best.heat_pump_kw * now.physics.cop).clip(0).repeat(repeats),
-                "cap_kw": _caps_kw(full, best.grid_kw.repeat(repeats), now.state.peak_kw),
+                "cap_kw": _caps_kw(full, best.grid_kw.repeat(repeats), now.peaks_kw),
                 "note": best.note,
                 "failed": best.status is Status.FALLBACK,
             }
@@ -202,11 +240,11 @@ def checked_hours(horizon: Duration, refresh: Duration) -> tuple[float, float]:
     return ahead / hour, every / hour
 
 
-def _caps_kw(outlook: Outlook, grid_kw: Floats, peak_kw: float) -> Floats:
-    """In the demand window, the peak that the plan accepts; elsewhere no cap."""
+def _caps_kw(outlook: Outlook, grid_kw: Floats, so_far_kw: tuple[float, ...]) -> Floats:
+    """In each demand window, the peak that a plan accepts; elsewhere no cap."""
     caps_kw = np.full(len(outlook), np.inf)
-    if demand := outlook.demand:
-        peaks_kw = demand.peaks_kw(grid_kw).reindex(demand.month).to_numpy()
-        peaks_kw = np.fmax(peaks_kw, np.where(demand.month == demand.month[0], peak_kw, 0.0))
-        caps_kw = np.where(demand.half_hour >= 0, peaks_kw, caps_kw)
+    for charge, peak_kw in zip(outlook.demand_charges, so_far_kw, strict=True):
+        peaks_kw = charge.peaks_kw(grid_kw).reindex(charge.month).to_numpy()
+        peaks_kw = np.fmax(peaks_kw, np.where(charge.month == charge.month[0], peak_kw, 0.0))
+        caps_kw = np.where(charge.half_hour >= 0, np.minimum(caps_kw, peaks_kw), caps_kw)
     return caps_kw

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from dispatch.simulation.inputs import InputTable, input_table
 from feeders.arrays import Floats
 from feeders.clock import MARKET_TZ, Time, format_duration, parse_time
 from feeders.errors import InputError
@@ -87,6 +89,17 @@ class Conditions:
     @property
     def end(self) -> pd.Timestamp:
         return self.index[-1] + self.step
+
+    @property
+    def input_names(self) -> list[str]:
+        """The other series that came with the histories, such as the weather or a neighbour's."""
+        names = (name for history in self.histories.values() for name in history.input_names)
+        return list(dict.fromkeys(names))
+
+    @cached_property
+    def inputs(self) -> InputTable:
+        """The inputs of the first history, which is the price's if there is one, on `index`."""
+        return input_table(next(iter(self.histories.values())), self.index)
 
     def with_histories(self, histories: Mapping[str, History]) -> Conditions:
         """The same site and metering, on other histories, such as longer or shorter ones."""

@@ -11,6 +11,7 @@ from dispatch.model.appliance_jobs import TINY
 from dispatch.model.site import SiteState
 from dispatch.planners.outlook import LOAD, Outlook
 from dispatch.simulation.blocks import Headroom
+from dispatch.simulation.inputs import InputTable
 from dispatch.simulation.simulator import Simulator
 from feeders.arrays import Floats
 from forecasting.history import History
@@ -98,6 +99,10 @@ class Moment:
         jobs = self._simulator.timetable
         return bool(jobs and jobs.left_kwh(self.position, self.state.appliance_kwh) > TINY)
 
+    def steps_in(self, hours: float) -> int:
+        """How many intervals it takes to cover so many hours; at least one."""
+        return max(math.ceil(hours / self.hours - 1e-9), 1)
+
     def has(self, name: str) -> bool:
         """Whether `past` knows this series. The four above are zero if they were not given."""
         return name in self._conditions.values
@@ -105,6 +110,11 @@ class Moment:
     def past(self, name: str) -> Floats:
         """A series up to now, latest last, with gaps filled from earlier readings."""
         return self._conditions.values[name][: self.position]
+
+    def past_inputs(self) -> InputTable:
+        """The weather, other regions and issued forecasts, as known when each interval ended."""
+        names, values = self._conditions.inputs
+        return InputTable(names, values[: self.position])
 
     def history(self, name: str, ahead: pd.Timedelta) -> History | None:
         """A series as a forecaster takes it, to forecast so far `ahead`; None if not given."""

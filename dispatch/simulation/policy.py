@@ -12,6 +12,11 @@ Memory = dict[str, Any]
 """Nested dictionaries of JSON values, arrays and forecasters, as an archive stores them."""
 
 
+def is_stale(now: Moment, entry: Memory | None, hours: float) -> bool:
+    """Whether an entry of a memory is absent, or its `tick` is not within the last `hours`."""
+    return entry is None or not 0 <= now.tick - entry["tick"] < now.steps_in(hours)
+
+
 class Policy(Protocol):
     """Called once an interval, in time order. One object serves one site.
 

@@ -102,13 +102,22 @@ def next_setpoint(
 
     `price_per_mwh` is that interval's spot price, if it is known.
     """
+    simulator = Simulator(site, conditions)
+    now = next_moment(simulator, state, price_per_mwh)
+    return within_windows(simulator, now, policy.decide(now))
+
+
+def next_moment(simulator: Simulator, state: SiteState, price_per_mwh: float | None) -> Moment:
+    """The moment at which the data ends."""
     price = math.nan if price_per_mwh is None else float(price_per_mwh)
-    simulator, position = Simulator(site, conditions), len(conditions.index)
-    state = SiteState(*state).in_floats()
-    setpoint = policy.decide(Moment(simulator, position, state, price))
-    if simulator.timetable is None:
+    return Moment(simulator, len(simulator.conditions.index), SiteState(*state).in_floats(), price)
+
+
+def within_windows(simulator: Simulator, now: Moment, setpoint: Setpoint) -> Setpoint:
+    """The setpoint, with the appliances' power as their windows and deadlines allow it."""
+    if (timetable := simulator.timetable) is None:
         return setpoint
-    allowed_kw, _ = simulator.timetable.run(position, state.appliance_kwh, setpoint.appliance_kw)
+    allowed_kw, _ = timetable.run(now.position, now.state.appliance_kwh, setpoint.appliance_kw)
     return setpoint._replace(appliance_kw=allowed_kw)
 
 

@@ -15,7 +15,6 @@ from dispatch.simulation.moment import Moment
 from dispatch.simulation.policy import Memory
 from feeders.clock import Duration, count_steps, parse_duration
 from forecasting.protocol import Forecaster
-from forecasting.rolling import REFIT_EVERY
 
 
 class HubControl:
@@ -39,8 +38,7 @@ class HubControl:
         fine_for: Duration | None = None,
         long_step: Duration = "10min",
     ) -> None:
-        checked_hours(horizon, refresh)
-        self.forecasts = SiteForecasts(dict(models or {}), REFIT_EVERY)
+        self.forecasts = SiteForecasts(dict(models or {}), *checked_hours(horizon, refresh))
         self.horizon, self.refresh, self.mesh = horizon, parse_duration(refresh), mesh
         self.fine_for, self.long_step = (
             parse_duration(fine_for or horizon),

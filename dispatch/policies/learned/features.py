@@ -1,16 +1,14 @@
 """What the network sees at an interval. Training and control call the same code."""
 
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
-import pandas as pd
 from numba import njit
 
+from dispatch.model.physics import kernel
 from dispatch.policies.learned.typical import CLIP_PER_MWH, TypicalDay
 from dispatch.simulation.moment import Moment
 from feeders.arrays import Floats, Ints
-from forecasting.inputs.calendar import calendar
-from forecasting.place import Place
 
 _MEAN, _CLIPPED_MEAN, _MAX, _MIN, _VOLATILITY = range(5)
 
@@ -46,55 +44,72 @@ def features(now: Moment, positions: Ints, typical: TypicalDay, prices: Floats |
         typical: the row for each position.
         prices: the spot price of each position's own interval, if it was known.
     """
-    scale = typical.scale[:, None]
-    parts = [_clock(now, positions), np.arcsinh(typical.prices / scale)]
-    if now.rates.follows_spot:
-        recent = _windows(now.past("price"), positions, _in_steps(_PRICE, now.hours), _own(prices))
-        parts.insert(0, np.arcsinh(recent / (1000 * scale)))
-        if now.has("demand"):
-            parts.append(_demand(_past(now, "demand", positions, _DEMAND)))
-    if now.has_flows:
-        recent = np.hstack([_past(now, name, positions, _FLOW) for name in ("load_kw", "pv_kw")])
-        parts += [
-            np.arcsinh(recent * (8 / now.physics.battery.capacity_kwh)),
-            np.arcsinh(typical.flows),
-        ]
-    return np.hstack(parts, dtype=np.float32)
+    on_spot, has_flows = now.rates.follows_spot, now.has_flows
+    return _features(
+        now.past("price") if on_spot else _NONE,
+        now.past("demand") if on_spot and now.has("demand") else _NONE,
+        now.past("load_kw") if has_flows else _NONE,
+        now.past("pv_kw"),
+        positions,
+        _NONE if prices is None else prices,
+        typical.scale,
+        typical.prices,
+        typical.flows,
+        8 / now.physics.battery.capacity_kwh,
+        *_in_steps(now.hours),
+    )
 
 
-def _own(prices: Floats | None) -> Floats:
-    return np.empty(0) if prices is None else prices
-
-
-def _past(
-    now: Moment, name: str, positions: Ints, windows: tuple[tuple[float, ...], ...]
+@njit(cache=True, error_model="numpy")
+def _features(
+    price: Floats,
+    demand: Floats,
+    load: Floats,
+    pv: Floats,
+    positions: Ints,
+    own: Floats,
+    scale: Floats,
+    typical_prices: Floats,
+    typical_flows: Floats,
+    per_kw: float,
+    price_windows: Ints,
+    demand_windows: Ints,
+    flow_windows: Ints,
 ) -> Floats:
-    return _windows(now.past(name), positions, _in_steps(windows, now.hours), _own(None))
-
-
-def _clock(now: Moment, positions: Ints) -> Floats:
-    ticks = now.tick - now.position + positions
-    day, step = np.divmod(ticks, now.steps_per_day)
-    first = int(day[0])
-    days = [_clock_of_day(now.place, now.step, one) for one in range(first, int(day[-1]) + 1)]
-    return np.asarray(np.array(days)[day - first, step] if days[1:] else days[0][step])
-
-
-@lru_cache(maxsize=1024)
-def _clock_of_day(place: Place, step: pd.Timedelta, day: int) -> Floats:
-    """The time of day as three harmonics, and whether it is a day off."""
-    count = pd.Timedelta(days=1) // step
-    days_off = calendar(place, pd.Timestamp(day, unit="D", tz="UTC"), step, count).day_type > 0
-    angles = np.outer(np.arange(count) * (2 * np.pi / count), (1, 2, 3))
-    return np.column_stack([np.sin(angles), np.cos(angles), days_off]).astype(np.float32)
-
-
-def _demand(windows: Floats) -> Floats:
-    """The latest demand against itself earlier and against other days, in tenths of its mean."""
-    return np.asarray(np.clip(windows @ _CONTRASTS / (np.abs(windows[:, 6:7]) / 10 + 1e-9), -6, 6))
+    """The columns are in the order that saved models expect. An empty series adds none."""
+    width = min(len(price), 1) * len(price_windows) + typical_prices.shape[1]
+    width += min(len(demand), 1) * len(_CONTRASTS)
+    width += min(len(load), 1) * (2 * len(flow_windows) + typical_flows.shape[1])
+    found, levels = np.empty((len(positions), width), np.float32), np.empty(len(demand_windows))
+    for row in range(len(positions)):
+        out, end, at = found[row], positions[row], 0
+        latest = own[row] if len(own) else np.nan
+        for window in range(len(price_windows) if len(price) else 0):
+            value = _window(price, end, price_windows, window, latest)
+            out[at], at = np.arcsinh(value / (1000 * scale[row])), at + 1
+        for column in range(typical_prices.shape[1]):
+            out[at], at = typical_prices[row, column], at + 1
+        if len(demand):
+            for window in range(len(levels)):
+                levels[window] = _window(demand, end, demand_windows, window, np.nan)
+            for contrast in range(len(_CONTRASTS)):
+                value = 0.0
+                for window in range(len(levels)):
+                    value += _CONTRASTS[contrast, window] * levels[window]
+                value /= abs(levels[_MEAN_DEMAND]) / 10 + 1e-9
+                out[at], at = min(max(value, -6.0), 6.0), at + 1
+        if len(load):
+            for series in (load, pv):
+                for window in range(len(flow_windows)):
+                    value = _window(series, end, flow_windows, window, np.nan)
+                    out[at], at = np.arcsinh(value * per_kw), at + 1
+            for column in range(typical_flows.shape[1]):
+                out[at], at = typical_flows[row, column], at + 1
+    return found
 
 
 def _demand_contrasts() -> Floats:
+    """The latest demand against itself earlier and against other days, as weights on `_DEMAND`."""
     latest, step_ago, half_hour_ago, earlier, ahead_yesterday, peak, mean, *days = np.eye(
         len(_DEMAND)
     )
@@ -102,7 +117,7 @@ def _demand_contrasts() -> Floats:
         latest - np.mean(days[:7], axis=0),
         earlier - np.mean(days[7:], axis=0),
     )
-    return np.transpose(
+    return np.array(
         [
             (latest - mean) / 2,
             (latest - step_ago) * 5,
@@ -117,33 +132,32 @@ def _demand_contrasts() -> Floats:
 
 
 _CONTRASTS = _demand_contrasts()
+_MEAN_DEMAND = _DEMAND.index((_MEAN, 0, 168))
+_NONE = np.empty(0)
 
 
 @cache
-def _in_steps(windows: tuple[tuple[float, ...], ...], hours: float) -> Ints:
-    """Windows in whole intervals; a lag or a length above zero is at least one."""
-    return np.array(
-        [
-            (statistic, np.ceil(ago / hours - 1e-9), max(round(length / hours), 1))
-            for statistic, ago, length in windows
-        ],
-        np.int64,
-    )
+def _in_steps(hours: float) -> list[Ints]:
+    """The three tables in whole intervals; a lag or a length above zero is at least one."""
+    return [
+        np.array(
+            [
+                (statistic, np.ceil(ago / hours - 1e-9), max(round(length / hours), 1))
+                for statistic, ago, length in windows
+            ],
+            np.int64,
+        )
+        for windows in (_PRICE, _DEMAND, _FLOW)
+    ]
 
 
-@njit(cache=True, fastmath=True)
-def _windows(past: Floats, positions: Ints, windows: Ints, own: Floats) -> Floats:
-    """Statistics of the values before each position, and of its `own` value if there are any."""
-    found = np.empty((len(positions), len(windows)))
-    for row in range(len(positions)):
-        for column in range(len(windows)):
-            statistic, ago, length = windows[column, 0], windows[column, 1], windows[column, 2]
-            stop = max(positions[row] - ago + min(len(own), 1), 1)
-            latest = own[row] if stop > positions[row] else past[stop - 1]
-            found[row, column] = _statistic(
-                statistic, past[max(stop - length, 0) : stop - 1], latest
-            )
-    return found
+@kernel
+def _window(past: Floats, position: int, windows: Ints, row: int, own: float) -> float:
+    """A statistic of the values before a position, and of its `own` value unless that is NaN."""
+    statistic, ago, length = windows[row, 0], windows[row, 1], windows[row, 2]
+    stop = max(position - ago + (0 if np.isnan(own) else 1), 1)
+    latest = own if stop > position else past[stop - 1]
+    return _statistic(statistic, past[max(stop - length, 0) : stop - 1], latest)
 
 
 @njit(cache=True, fastmath=True)

@@ -7,9 +7,8 @@ import numpy as np
 from dispatch.planners.marginal_value import as_curve
 from dispatch.policies.learned.model import Model, estimate, fit
 from dispatch.policies.learned.typical import TypicalDay, day_start, typical_day
-from dispatch.policies.valuing import Valuation, ValuePolicy
+from dispatch.policies.valuing import Estimate, Valuation, ValuePolicy
 from dispatch.simulation.moment import Moment
-from feeders.arrays import Floats
 from feeders.clock import parse_duration
 
 LEAST_DAYS = 10
@@ -24,8 +23,9 @@ class LearnedValue(ValuePolicy):
     """A network estimates the value of a stored kWh, and this interval's price if it is unknown.
 
     It learns corrections to what recent days suggest, and so has a sound answer before it has
-    learned anything. It uses no forecaster. It is refitted every 45 days, or every `refit_every`
-    if that is set, and sooner whenever its history has grown by a third.
+    learned anything. It reads the price's inputs directly, and uses no forecaster. It is refitted
+    every 45 days, or every `refit_every` if that is set, and sooner whenever its history has grown
+    by a third.
     """
 
     name = "learned-value"
@@ -34,25 +34,24 @@ class LearnedValue(ValuePolicy):
         (marginal, price), _ = self.estimates(now)
         return Valuation(as_curve(now.physics.battery, marginal), price)
 
-    def estimates(self, now: Moment) -> list[tuple[Floats, float]]:
-        """The value at each level and the spot price: as learned, and as on recent days."""
+    def estimates(self, now: Moment) -> tuple[Estimate, Estimate]:
+        """As learned, and as on recent days."""
         start = day_start(now)
-        typical = self._typical(now.earlier(start)).rows(
-            slice(now.position - start, now.position - start + 1)
-        )
-        learned = estimate(now, typical, self._model(now, start, self._may_fit))
-        return [learned, (typical.marginal[0], float(typical.spot[0]) * 1000)]
+        day = self._days.get(now.tick - now.position + start) or self._typical(now.earlier(start))
+        typical = day.rows(slice(now.position - start, now.position - start + 1))
+        learned = estimate(now, typical, self._model(now, start, self.forecasts.may_fit))
+        return learned, Estimate(typical.marginal[0], float(typical.spot[0]) * 1000)
 
     def prepare(self, now: Moment) -> None:
         """Fit now any model that the next day will need, if its data is all in."""
         self._model(now, day_start(now), may_fit=True)
         start = now.position + -now.tick % now.steps_per_day
-        cut = start - self._steps(now, _NIGHT_HOURS)
+        cut = start - now.steps_in(_NIGHT_HOURS)
         if cut <= now.position and self._is_due(now, cut):
             self.memory["prepared"] = self._fitted(now, cut)
 
     def _model(self, now: Moment, start: int, may_fit: bool) -> Model | None:
-        cut = start - self._steps(now, _NIGHT_HOURS)
+        cut = start - now.steps_in(_NIGHT_HOURS)
         if self._is_due(now, cut) and (may_fit or self._is_prepared(now, cut)):
             self.memory[_entry(now)] = self._fitted(now, cut)
             self.memory.pop("prepared", None)
@@ -80,7 +79,9 @@ class LearnedValue(ValuePolicy):
             days.append(self._typical(now.earlier(start)).rows(slice(stop - start)))
             stop = start
         typical = TypicalDay(*(np.concatenate(field) for field in zip(*days[::-1], strict=True)))
-        model = fit(then, typical, now.price_known or not now.rates.follows_spot)
+        last = self.memory.get(_entry(now))
+        last = last if last and last["tick"] < then.tick else None  # or it has seen what follows
+        model = fit(then, typical, now.price_known or not now.rates.follows_spot, last)
         return {**model, "tick": then.tick, "seen": cut - stop, "entry": _entry(now)}
 
     def _typical(self, then: Moment) -> TypicalDay:
@@ -96,7 +97,9 @@ class LearnedValue(ValuePolicy):
 
     @cached_property
     def _relearn_hours(self) -> float:
-        return float(parse_duration(self.refit_every or _RELEARN_EVERY).total_seconds() / 3600)
+        return float(
+            parse_duration(self.forecasts.refit_every or _RELEARN_EVERY).total_seconds() / 3600
+        )
 
 
 def _entry(now: Moment) -> str:

@@ -11,6 +11,7 @@ from dispatch.planners.outlook import BUY, HEAT, LOAD, PV_OUTPUT, SELL
 from dispatch.policies.forecasts import recent_days
 from dispatch.simulation.moment import Moment
 from feeders.arrays import Floats
+from forecasting.inputs.calendar import calendar
 
 # Spikes are too rare for a few weeks to say when they come, so profiles are drawn without them.
 CLIP_PER_MWH = (-100.0, 500.0)
@@ -25,8 +26,9 @@ class TypicalDay(NamedTuple):
         spot: the usual spot price.
         scale: half the mean size of last week's buying price; learning works in this unit.
         lowest, highest: the least and the most that a stored kWh can be worth.
-        prices: summaries of the usual prices around each interval.
-        flows: the usual load and PV, and their sums over the hours ahead, per kWh of battery.
+        outputs: `marginal` and `spot` as the network's outputs would give them.
+        prices: features: the clock, and summaries of the usual prices around each interval.
+        flows: features: the usual load and PV, now and in the hours ahead, per kWh of battery.
     """
 
     marginal: Floats
@@ -34,11 +36,12 @@ class TypicalDay(NamedTuple):
     scale: Floats
     lowest: Floats
     highest: Floats
+    outputs: Floats
     prices: Floats
     flows: Floats
 
     def rows(self, which: slice) -> TypicalDay:
-        return TypicalDay(*(field[which] for field in self))
+        return TypicalDay._make([field[which] for field in self])
 
 
 def day_start(now: Moment) -> int:
@@ -84,8 +87,23 @@ def typical_day(now: Moment) -> TypicalDay:
     constants = np.tile([[np.abs(last_week).mean() / 2 + 1e-3], [lowest], [highest]], day)
     scale, lowest, highest = constants
     return TypicalDay(
-        marginal, spot / 1000, scale, lowest, highest, np.transpose(prices), np.transpose(flows)
+        marginal,
+        spot / 1000,
+        scale,
+        lowest,
+        highest,
+        np.arcsinh(np.column_stack([marginal, spot / 1000]) / scale[:, None]).astype(np.float32),
+        np.column_stack([*_clock(now), *np.arcsinh(prices / scale)]).astype(np.float32),
+        np.column_stack([*np.arcsinh(flows)]).astype(np.float32),
     )
+
+
+def _clock(now: Moment) -> list[Floats]:
+    """For the day from `now`: the time of day as three harmonics, and whether it is a day off."""
+    day = now.steps_per_day
+    angles = np.outer((1, 2, 3), (now.tick + np.arange(day)) % day * (2 * np.pi / day))
+    days_off = calendar(now.place, now.time, now.step, day).day_type > 0
+    return [*np.sin(angles), *np.cos(angles), days_off]
 
 
 def _around(two_days: Floats, now: Moment, from_hours: float, to_hours: float) -> Floats:
