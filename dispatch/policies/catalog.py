@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 
 from dispatch.policies.blend import Blend
-from dispatch.policies.forecasts import SharedForecasts
 from dispatch.policies.foresight import PerfectForesight
 from dispatch.policies.learned.policy import LearnedValue
 from dispatch.policies.receding import RecedingHorizon
 from dispatch.policies.rules import NoBattery, SelfConsumption
 from dispatch.policies.sampled import SampledPaths
+from dispatch.policies.sharing import SharedForecasts
 from dispatch.policies.stochastic import Stochastic
 from dispatch.policies.valuing import ValuePolicy
 from dispatch.simulation.policy import Policy

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from dispatch.policies.sharing import ForecastKey, SharedForecasts, compact
 from dispatch.simulation.conditions import SERIES
 from dispatch.simulation.moment import Moment
 from dispatch.simulation.policy import Memory, is_stale
@@ -30,18 +31,6 @@ _LINEAR_PER_MWH = 100.0
 # Forecasts take most of a replay's time, and between them plans follow the latest readings.
 _PICKED_REFRESH_HOURS = 6.0
 _PICKED_REFIT_EVERY = pd.Timedelta(days=56)
-
-
-class ForecastKey(NamedTuple):
-    """What makes two forecasts from the same data the same."""
-
-    series: str
-    model: str
-    origin_ns: int
-    horizon_ns: int
-
-
-SharedForecasts = dict[ForecastKey, Forecast]
 
 
 class HeldForecast(NamedTuple):
@@ -93,14 +82,14 @@ def corrected(now: Moment, expected: Floats, step: int) -> Floats:
     return np.asarray(np.sinh(scaled[..., step - seen :]) * _LINEAR_PER_MWH)
 
 
-def default_model(history: History, is_home: bool) -> str:
-    """The forecaster that a policy picks for itself.
+def default_model(history: History, is_home: bool) -> str | None:
+    """The forecaster that a policy picks for itself; None where recent days do as well.
 
     Homes are replayed by the dozen, so they get the cheapest model that can use their inputs.
     """
     if not is_home:
         return "default"
-    return "linear" if history.forecasts else "profile"
+    return "linear" if set(history.input_names) - {"demand"} else None
 
 
 @dataclass(frozen=True)
@@ -185,6 +174,8 @@ class SiteForecasts:
             return None
         is_picked = name not in self.models
         model_name = default_model(history, now.has_flows) if is_picked else self.models[name].name
+        if model_name is None:
+            return None
         key = ForecastKey(name, model_name, history.origin.value, horizon.value)
         if self.shared is not None and key in self.shared:
             return self.shared[key]
@@ -214,8 +205,3 @@ class SiteForecasts:
             fitted = {"model": rolling.model, "fitted_ns": rolling.fitted_at.value}
             memory.setdefault("models", {})[name] = fitted
         return forecast
-
-
-def compact(forecast: Forecast) -> Forecast:
-    """In single precision, since a year's forecasts may be shared, and each is saved."""
-    return replace(forecast, quantiles=forecast.quantiles.astype(np.float32))

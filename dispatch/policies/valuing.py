@@ -16,10 +16,11 @@ from dispatch.planners.outlook import BUY, HEAT, LOAD, Outlook, Plan, Status
 from dispatch.planners.planning import plan
 from dispatch.policies.allowances import within_blocks
 from dispatch.policies.appliance_prices import is_surprised, with_convex_prices, with_latest_price
-from dispatch.policies.forecasts import SharedForecasts, SiteForecasts
+from dispatch.policies.forecasts import SiteForecasts
 from dispatch.policies.import_caps import ImportCaps, plan_caps
 from dispatch.policies.net_load import NET_SIGNS, NetLoad, draw_paths, slot_of
 from dispatch.policies.response import respond
+from dispatch.policies.sharing import SharedForecasts
 from dispatch.simulation.control import Setpoint
 from dispatch.simulation.moment import Moment
 from dispatch.simulation.policy import Memory, is_stale

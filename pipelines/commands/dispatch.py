@@ -17,11 +17,14 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 _POLICIES = (
-    "default, learned-value, sampled-paths, receding-horizon, self-consumption, no-battery or "
-    "perfect-foresight."
+    "default, stochastic, learned-value, sampled-paths, receding-horizon, self-consumption, "
+    "no-battery or perfect-foresight."
 )
-_FORECASTING = ("default", "sampled-paths", "receding-horizon")
-_MODEL = "Price forecaster for the policy to plan on. Default: recent days stand for the future."
+_FORECASTING = ("default", "stochastic", "sampled-paths", "receding-horizon")
+_MODEL = (
+    "Price forecaster for the policy to plan on. Without one, default and stochastic take the "
+    "default model, and the others recent days."
+)
 
 
 class CurrentPrice(StrEnum):
@@ -60,7 +63,7 @@ def dispatch(
     ] = None,
     horizon: Annotated[str, typer.Option(metavar="DURATION", help="How far plans look.")] = "24h",
     refresh: Annotated[
-        str, typer.Option(metavar="DURATION", help="Time between forecasts.")
+        str, typer.Option(metavar="DURATION", help="Time between the forecasts of --model.")
     ] = "1h",
     out: Annotated[
         Path | None, typer.Option(metavar="F.csv", help="File to write. Default: standard output.")

@@ -1,13 +1,19 @@
 """The stages of the `market` study."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import pandas as pd
 
 from dispatch.model.site import Site
 from dispatch.policies.catalog import make_policy
+from dispatch.policies.forecasts import default_model
+from dispatch.policies.sharing import Precomputed, SharedForecasts
+from dispatch.policies.valuing import ValuePolicy
 from dispatch.simulation.conditions import Conditions
+from dispatch.simulation.policy import Policy
 from dispatch.simulation.replaying import replay
 from dispatch.simulation.results import Result
 from feeders.clock import count_steps, format_amount, format_duration, parse_time
@@ -16,7 +22,9 @@ from feeders.errors import InputError
 from forecasting.catalog import make_forecaster
 from forecasting.evaluation.backtesting import backtest, origins_between
 from forecasting.history import History, history_of
+from forecasting.protocol import Forecaster
 from forecasting.rippr.settings import RipprSettings
+from forecasting.rolling import Rolling
 from pipelines.reports.builder import Report
 from pipelines.reports.dispatch import add_earnings, add_operation
 from pipelines.reports.forecasts import add_backtests
@@ -39,6 +47,22 @@ class MarketInputs:
     start: pd.Timestamp
     end: pd.Timestamp
     settings: RipprSettings
+
+
+class Backtests(NamedTuple):
+    """Each model's table, and the forecasts that the policies will act on."""
+
+    tables: dict[str, pd.DataFrame]
+    shared: SharedForecasts
+
+
+class Trader(NamedTuple):
+    """A policy, the price model that it acts on if any, and how often it asks that model."""
+
+    label: str
+    policy: Policy
+    model: str
+    renewal: pd.Timedelta
 
 
 def ingest(scenario: MarketScenario) -> MarketInputs:
@@ -66,41 +90,79 @@ def ingest(scenario: MarketScenario) -> MarketInputs:
     return MarketInputs(dataset, prices, start, end, load_settings(scenario.rippr))
 
 
-def forecast(scenario: MarketScenario, inputs: MarketInputs) -> dict[str, pd.DataFrame]:
-    plan = scenario.forecast
+def forecast(scenario: MarketScenario, inputs: MarketInputs) -> Backtests:
+    """Each model is walked through the test once, for its backtest and for the policies."""
+    backtests = Backtests({}, {})
+    for name in scenario.forecast.models:
+        backtests.tables[name], shared = backtest_of(name, scenario, inputs)
+        backtests.shared.update(shared)
+    return backtests
+
+
+def backtest_of(
+    name: str, scenario: MarketScenario, inputs: MarketInputs
+) -> tuple[pd.DataFrame, SharedForecasts]:
+    """One model's backtest, and its forecasts from every origin at which a policy will ask."""
+    plan, prices = scenario.forecast, inputs.prices
+    model: Forecaster = make_forecaster(name, inputs.settings)
+    bar, shared = partial(progress, description=name), SharedForecasts()
+    renewals = [one.renewal for one in _traders(scenario, inputs) if one.model == name]
+    if renewals:
+        spacings = {plan.every, *(one.ceil(prices.step) for one in renewals)}
+        origins = {
+            origin
+            for every in spacings
+            for origin in origins_between([prices], inputs.start, inputs.end, every, plan.horizon)
+        }
+        rolling = Rolling(model, plan.horizon, plan.refit_every)
+        model = Precomputed.of("price", rolling, prices, bar(sorted(origins)))
+        shared = model.shared
+    table = backtest(
+        model,
+        prices,
+        horizon=plan.horizon,
+        every=plan.every,
+        start=inputs.start,
+        end=inputs.end,
+        refit_every=plan.refit_every,
+        progress=iter if renewals else bar,
+    )
+    return table, shared
+
+
+def dispatch(
+    scenario: MarketScenario, inputs: MarketInputs, backtests: Backtests
+) -> dict[str, Result]:
+    site, conditions = Site(battery=scenario.battery), Conditions(price=inputs.prices)
     return {
-        name: backtest(
-            make_forecaster(name, inputs.settings),
-            inputs.prices,
-            horizon=plan.horizon,
-            every=plan.every,
-            start=inputs.start,
-            end=inputs.end,
-            refit_every=plan.refit_every,
-            progress=partial(progress, description=name),
+        trader.label: replay(
+            site,
+            conditions,
+            trader.policy,
+            inputs.start,
+            inputs.end,
+            current_price_known=scenario.dispatch.current_price == "known",
+            progress=partial(progress, description=trader.label),
         )
-        for name in plan.models
+        for trader in _traders(scenario, inputs, backtests.shared)
     }
 
 
-def dispatch(scenario: MarketScenario, inputs: MarketInputs) -> dict[str, Result]:
-    trading, plan, results = scenario.dispatch, scenario.forecast, {}
-    for name in (*trading.policies, "perfect-foresight"):
-        plans_on_model = name in ("receding-horizon", "sampled-paths")
-        models = (
-            {"price": make_forecaster(trading.model, inputs.settings)} if plans_on_model else {}
-        )
-        label = f"{name} on {trading.model}" if plans_on_model else name
-        results[label] = replay(
-            Site(battery=scenario.battery),
-            Conditions(price=inputs.prices),
-            make_policy(name, models, plan.horizon, trading.refresh),
-            inputs.start,
-            inputs.end,
-            current_price_known=trading.current_price == "known",
-            progress=partial(progress, description=label),
-        )
-    return results
+def _traders(
+    scenario: MarketScenario, inputs: MarketInputs, shared: SharedForecasts | None = None
+) -> Iterator[Trader]:
+    trading, horizon = scenario.dispatch, scenario.forecast.horizon
+    for name in dict.fromkeys([*trading.policies, "perfect-foresight"]):
+        label, model, models = name, "", {}
+        if name in ("receding-horizon", "sampled-paths"):
+            label, model = f"{name} on {trading.model}", trading.model
+            models = {"price": make_forecaster(model, inputs.settings)}
+        policy = make_policy(name, models, horizon, trading.refresh, shared=shared)
+        renewal = trading.refresh
+        if isinstance(policy, ValuePolicy) and policy.picks_models:
+            model = default_model(inputs.prices, is_home=False) or ""
+            renewal = pd.Timedelta(hours=policy.forecasts.renewal_hours("price"))
+        yield Trader(label, policy, model, renewal)
 
 
 def _default_start(prices: History, end: pd.Timestamp, needed: pd.Timedelta) -> pd.Timestamp:
@@ -144,15 +206,16 @@ def report(
     policies = {name: result for name, result in results.items() if result is not bound}
     add_earnings(page, policies or results, bound)
     add_operation(page, next(iter(results.values())), bound)
+    page.summary["inputs"] = prices.input_names
     add_notes(page, dataset.notes)
     return page
 
 
 def run(scenario: MarketScenario, stage: Stage) -> Report:
     inputs = stage(ingest, scenario)
-    tables = stage(forecast, scenario, inputs)
-    results = stage(dispatch, scenario, inputs)
-    return stage(report, scenario, inputs, tables, results)
+    backtests = stage(forecast, scenario, inputs)
+    results = stage(dispatch, scenario, inputs, backtests)
+    return stage(report, scenario, inputs, backtests.tables, results)
 
 
 STUDY = Study(MarketScenario, run, check=ingest)
