@@ -33,16 +33,20 @@ _PICKED_REFRESH_HOURS = 6.0
 _PICKED_REFIT_EVERY = pd.Timedelta(days=56)
 
 
+_HELD_PARTS = ("quantiles", "correlation", "tail_map")
+
+
 class HeldForecast(NamedTuple):
     """The numbers of a `Forecast`, and how many intervals ago it was made."""
 
     quantiles: Floats
     correlation: Floats
     age: int
+    tail_map: Floats = np.empty(0)
 
     def forecast(self, now: Moment) -> Forecast:
-        origin = now.time - self.age * now.step
-        return Forecast(origin, now.step, self.quantiles.astype(float), self.correlation)
+        origin, quantiles = now.time - self.age * now.step, self.quantiles.astype(float)
+        return Forecast(origin, now.step, quantiles, self.correlation, tail_map=self.tail_map)
 
 
 def recent_days(now: Moment, name: str, steps: int, days: int = RECENT_DAYS) -> Floats:
@@ -134,11 +138,13 @@ class SiteForecasts:
             forecast = self._made(now, name, memory)
             held[name] = {"tick": now.tick}
             if forecast:
-                held[name].update(quantiles=forecast.quantiles, correlation=forecast.correlation)
+                held[name].update({part: getattr(forecast, part) for part in _HELD_PARTS})
         kept = held[name]
         if "quantiles" not in kept:
             return None
-        return HeldForecast(kept["quantiles"], kept["correlation"], now.tick - kept["tick"])
+        return HeldForecast(
+            age=now.tick - kept["tick"], **{part: kept[part] for part in _HELD_PARTS}
+        )
 
     def forecast(self, now: Moment, name: str, memory: Memory) -> Forecast:
         """The `latest`, or else the quantiles of recent days."""

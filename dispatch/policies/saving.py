@@ -7,8 +7,12 @@ from feeders.errors import InputError
 from forecasting.storage.archive import load_archive, save_archive
 
 FORMAT = "Gridcast policy"
-VERSION = 1
-"""Raise it when what a policy remembers, or the learned model's features, change."""
+VERSION = 2
+"""Raise it when what a policy remembers, or the learned model's features, change.
+
+Version 2 added entries: the forecasts in hand, the plans made on them, and the inputs that the
+learned model reads. A policy makes whichever it lacks, so a file of version 1 needs no change.
+"""
 
 
 def save_policy(policy: Policy, path: str | Path) -> None:

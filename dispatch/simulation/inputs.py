@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from forecasting.selection import GHI, P5MIN, PREDISPATCH, TEMPERATURE, WEATHER, WIND
-from forecasting.vintages import Vintages
 
 from feeders.arrays import Floats
 from forecasting.history import History
+from forecasting.selection import GHI, P5MIN, PREDISPATCH, TEMPERATURE, WEATHER, WIND
+from forecasting.vintages import Vintages
 
 _DAY = pd.Timedelta(days=1)
 _RECENT_DAYS = 7

@@ -8,7 +8,8 @@ from pydantic import Field, field_validator
 
 from dispatch.model.parameters import NonNegative
 from dispatch.policies.catalog import POLICY_NAMES, make_policy
-from dispatch.simulation.conditions import Conditions
+from dispatch.policies.sharing import SharedForecasts
+from dispatch.simulation.conditions import FLOWS, SERIES, Conditions
 from dispatch.simulation.policy import Policy
 from feeders.clock import MARKET_TZ, Duration, format_duration
 from feeders.dataset import Dataset
@@ -19,6 +20,7 @@ from forecasting.history import History, history_of
 from forecasting.place import Place
 from forecasting.protocol import Forecaster
 from forecasting.rippr.settings import RipprSettings
+from forecasting.selection import weather_of
 from pipelines.scenario.study import Section, Span
 
 SeriesName = Literal["price", "load_kw", "pv_kw", "heat_kw"]
@@ -35,6 +37,7 @@ class SeriesChoice(Section):
     Attributes:
         load, pv: by default `load` and `pv`, or else a net meter's `import` and `export`.
         heat: a series of the demand for heat, in kW.
+        load_scale, pv_scale: factors on those series, to try a larger load or roof.
         synthetic_heat_kwh_per_day: without `heat`, made-up draws of hot water of this size.
         timezone: the tariff's clock; by default the region's, or else market time.
     """
@@ -82,7 +85,17 @@ class SeriesChoice(Section):
             index = series["load_kw"].index
             series["heat_kw"] = hot_water_kw(index, self.synthetic_heat_kwh_per_day)
         price = history_of(dataset, "price", step, place=place) if with_price else None
-        return Conditions(price, **series, place=place)
+        weather = weather_of(dataset)
+        note = f"inputs for {' and '.join(names.values())}: {', '.join(weather)}"
+        if weather and note not in dataset.notes:
+            dataset.notes.append(note)
+        load_kw, pv_kw, heat_kw = (
+            History(series[key].rename(key), SERIES[key], place=place, forecasts=weather)
+            if key in series
+            else None
+            for key in FLOWS
+        )
+        return Conditions(price, load_kw, pv_kw, heat_kw, place)
 
     def _refuse_impossible(self, name: str, power_kw: pd.Series) -> None:
         if exceeds_a_home(power_kw, self.most_kw):
@@ -97,8 +110,14 @@ class Control(Section):
     """The policies to compare; the first is the one that is charted, or deployed.
 
     Attributes:
-        models: a forecaster's name for any series; for the others, recent days stand in.
-        refresh: how often forecasts are renewed. Plans are, every interval.
+        policies: their names. Perfect foresight and no battery are always run too.
+        models: a forecaster's name for any series. For the others, `default` and `stochastic`
+            choose their own, and other policies take recent days.
+        horizon: how far ahead forecasts reach.
+        refresh: how often the forecasts of `models` are renewed.
+        refit_every: how often models are refitted. By default it is 28 days for `models`, 56 for
+            a policy's own forecasters, and 45 for the learned value.
+        current_price: whether a policy sees the spot price of the interval that it acts in.
     """
 
     policies: tuple[str, ...] = Field(("default", "receding-horizon"), min_length=1)
@@ -118,12 +137,15 @@ class Control(Section):
     def forecasters(self, settings: RipprSettings | None = None) -> dict[str, Forecaster]:
         return {series: make_forecaster(name, settings) for series, name in self.models.items()}
 
-    def policy(self, name: str | None = None, settings: RipprSettings | None = None) -> Policy:
+    def policy(
+        self,
+        name: str | None = None,
+        settings: RipprSettings | None = None,
+        shared: SharedForecasts | None = None,
+    ) -> Policy:
         """A new policy with new forecasters; by default, the first."""
-        models = self.forecasters(settings)
-        return make_policy(
-            name or self.policies[0], models, self.horizon, self.refresh, self.refit_every
-        )
+        models, timing = self.forecasters(settings), (self.horizon, self.refresh, self.refit_every)
+        return make_policy(name or self.policies[0], models, *timing, shared=shared)
 
 
 def hot_water_kw(index: pd.DatetimeIndex, kwh_per_day: float) -> pd.Series:

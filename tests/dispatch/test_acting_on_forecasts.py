@@ -3,7 +3,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 import pytest
-from forecasting.vintages import Vintages
 
 from dispatch import (
     Battery,
@@ -22,6 +21,7 @@ from dispatch.policies.publishing import next_plan
 from feeders.synthetic import synthetic_sample
 from forecasting.forecast import LEVELS, Forecast
 from forecasting.history import History
+from forecasting.vintages import Vintages
 
 DATA = synthetic_sample(16, step="1h").frame(["price", "demand", "load", "pv"])
 START, CUT = pd.Timestamp("2025-01-15T00:00+10:00"), pd.Timestamp("2025-01-15T14:00+10:00")

@@ -9,6 +9,7 @@ import pandas as pd
 from dispatch.model.site import Site
 from dispatch.model.tariffs import SPOT, RetailPlan
 from dispatch.policies.catalog import make_policy
+from dispatch.policies.sharing import SharedForecasts
 from dispatch.simulation.conditions import Conditions
 from dispatch.simulation.policy import Policy
 from dispatch.simulation.replaying import replay
@@ -74,7 +75,8 @@ def ingest(scenario: SiteScenario) -> SiteInputs:
 
 def dispatch(scenario: SiteScenario, inputs: SiteInputs) -> dict[str, Result]:
     names = dict.fromkeys([*scenario.control.policies, BASELINE, BOUND])
-    policies = {name: scenario.control.policy(name, inputs.settings) for name in names}
+    shared = SharedForecasts()
+    policies = {name: scenario.control.policy(name, inputs.settings, shared) for name in names}
     return {name: _replay(scenario, inputs, one, inputs.start) for name, one in policies.items()}
 
 
@@ -138,6 +140,7 @@ def report(
         _add_errors(page, errors, scenario.errors)
     if (tariff := scenario.site.tariff) != SPOT:
         add_tariffs(page, {tariff.name if isinstance(tariff, RetailPlan) else tariff.kind: tariff})
+    page.summary["inputs"] = inputs.conditions.input_names
     add_notes(page, dataset.notes)
     return page
 

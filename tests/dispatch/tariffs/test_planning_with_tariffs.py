@@ -49,12 +49,12 @@ def daily_kwh(result, start, end):
     return result.schedule["grid_kw"].between_time(start, end).resample("D").sum() / 2
 
 
-@pytest.mark.parametrize("name", ["perfect-foresight"])
+@pytest.mark.parametrize("name", ["perfect-foresight", "default"])
 def test_a_policy_fills_a_free_window_and_stops_at_its_cap(name):
     assert daily_kwh(run(FREE_MIDDAY, name), "11:00", "13:30")[:-1].between(11, 12.6).all()
 
 
-@pytest.mark.parametrize("name", ["perfect-foresight"])
+@pytest.mark.parametrize("name", ["perfect-foresight", "default"])
 def test_a_policy_exports_a_feed_in_allowance_and_no_more(name):
     assert daily_kwh(run(EVENING_BONUS, name), "18:00", "20:30").between(-8.6, -7).all()
 
