@@ -37,7 +37,9 @@ def as_curve(store: StorePhysics, marginal: Floats) -> Floats:
 
 def open_ending(store: StorePhysics, table: Floats) -> Ending:
     """Energy left at the end of a horizon is taken to sell at the horizon's usual price."""
-    typical = float(np.median(table[:, SELL])) - store.wear_cost_per_kwh
+    ordered = np.sort(table[:, SELL])  # NumPy's median takes as long as the plan that it ends
+    typical = float(ordered[len(table) // 2] + ordered[(len(table) - 1) // 2]) / 2
+    typical -= store.wear_cost_per_kwh
     return Ending(max(typical, 0.0) * store.discharge_efficiency)
 
 

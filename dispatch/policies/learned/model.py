@@ -47,7 +47,7 @@ def fit(now: Moment, typical: TypicalDay, price_known: bool, last: Model | None)
 
     If the `last` model is of the same shape, it stands in for the first round.
     """
-    count, rng = len(typical.spot), np.random.default_rng(now.tick // now.steps_per_day)
+    count, rng = len(typical.spot), np.random.default_rng(0)
     positions, spot = np.arange(now.position - count, now.position), now.past("price")[-count:]
     own = features(now, positions, typical, spot if price_known else None)
     offsets, table = _offsets(now, typical, own, price_known), now.past_inputs()
