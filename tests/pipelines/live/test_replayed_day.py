@@ -36,6 +36,7 @@ def test_a_replayed_day_gives_the_backtests_setpoints_and_money(
     # The file holds the future too, which the cycles must not see.
     write(sample, ["price", "demand"], tmp_path / "prices.csv")
     site.changes = {"data": {"files": ["prices.csv"]}, "control.policies": ["default"]}
+    site.changes["control.models"] = {"price": "profile"}
     site.changes["control.refit_every"] = "24h"  # so that a new model takes over during the day
     service, times = site.service, pd.date_range(START, periods=288, freq=STEP)
     expected = backtest(site, START, times[-1] + STEP)
