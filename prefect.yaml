@@ -1,6 +1,7 @@
 # Gridcast's jobs for a Prefect work pool, in place of `gridcast serve`; see docs/deployments.md.
 #   export GRIDCAST_SCENARIO=/srv/site/battery.yaml
 #   prefect work-pool create gridcast --type process
+#   prefect work-pool set-concurrency-limit gridcast 4
 #   prefect deploy --all
 #   prefect worker start --pool gridcast
 name: gridcast
@@ -13,6 +14,8 @@ definitions:
     entrypoint: pipelines.live.flows.run_job
     tags: [gridcast]
     work_pool: {name: gridcast}
+    # After downtime, all the runs that were missed fall due at once. Only one of each job starts.
+    concurrency_limit: {limit: 1, collision_strategy: CANCEL_NEW}
 
 deployments:
   - <<: *job

@@ -1,36 +1,34 @@
-"""Running unattended: ingest, one live cycle, and a year of 53 homes as a batch."""
+"""Running unattended: a served home's costs and faults, ingest, and 53 homes as a batch."""
 
 import json
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from statistics import median
 from time import perf_counter
 from typing import Any
 
 import pandas as pd
 import yaml
 
-from benchmarks import _ingest
+from benchmarks import _cycle_costs, _faulty_month, _ingest
 from benchmarks._support import market_files, peak_bytes, reference
-from feeders.clock import parse_time
 from feeders.errors import InputError
 from feeders.options import ReadOptions
 from feeders.reading import read
 from feeders.storage.store import Store
-from pipelines.live.service import open_service
-from pipelines.live.settings import STEP
 from pipelines.prefect_server import embedded_server
 from pipelines.scenario.loading import settings_of
 from pipelines.terminal import show_table
 
-CYCLES = 24
 SPEEDUP_HOMES = 8
 TARGETS = {
     "ingest_ratio": "at most 2",
     "ingest_growth": "at most 12",
+    "intervals_without_plan": "0",
     "cycle_seconds": "at most 1",
+    "cycle_written_kb": "at most 300",
+    "year_growth_mb": "at most 500",
     "batch_seconds": "at most 600",
     "batch_worker_mb": "under 2,000",
     "batch_speedup": "at least 1.7",
@@ -38,8 +36,13 @@ TARGETS = {
 
 
 def run(*parts: str) -> dict[str, Any]:
-    """Any of `batch`, `speedup`, `cycle` and `ingest`; by default, all."""
-    measures = {"batch": _batch, "speedup": _speedup, "cycle": _cycle}
+    """Any of `batch`, `speedup`, `cycle`, `month` and `ingest`; by default, all."""
+    measures = {
+        "batch": _batch,
+        "speedup": _speedup,
+        "cycle": _cycle_costs.measure,
+        "month": _faulty_month.measure,
+    }
     if unknown := set(parts) - {*measures, "ingest"}:
         raise InputError(
             f"there is no part {unknown.pop()}; choose from {', '.join(measures)}, ingest"
@@ -52,27 +55,6 @@ def run(*parts: str) -> dict[str, Any]:
     rows = [(key, float(value), TARGETS.get(key, "")) for key, value in figures.items()]
     show_table(pd.DataFrame(rows, columns=["measure", "result", "target"]), "Operations")
     return figures
-
-
-def _cycle(folder: Path) -> dict[str, float]:
-    """Whole cycles of the default policy and model: load, forecast, decide, plan, save, publish.
-
-    The prices name no region, so nothing is downloaded.
-    """
-    prices = read(market_files("NSW1", 2025, 2025)).frame(["price", "demand"])
-    prices.to_csv(folder / "prices.csv")
-    changes = {"data.files": str(folder / "prices.csv"), "live.out": str(folder / "live")}
-    changes["live.history_days"] = "120"
-    start, timings = parse_time("2025-11-03T16:00"), []
-    open_service("grid-battery", changes).run("refit", start)
-    for time in pd.date_range(start, periods=CYCLES + 2, freq=STEP):
-        began = perf_counter()
-        outcome = open_service("grid-battery", changes).run("cycle", time)
-        timings.append(perf_counter() - began)
-        if outcome.degraded:
-            raise RuntimeError(outcome.message)
-    warm = timings[2:]
-    return {"cycle_seconds": median(warm), "slowest_cycle_seconds": max(warm)}
 
 
 def _batch(folder: Path) -> dict[str, float]:

@@ -3,15 +3,18 @@
 Prefect reads its logging settings when it is imported, so enter a server before importing it.
 """
 
+import asyncio
 import os
+import select
 import socket
+import sqlite3
 import subprocess
 import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from feeders.errors import InputError
@@ -32,6 +35,28 @@ _LOGS_TO_API_ONLY = {
     "PREFECT_LOGGING_LEVEL": "INFO",
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
 }
+# Prefect's defaults suit thousands of runs an hour. One site needs far less looking after, and
+# a run's states tell its history without the events, which take twenty times the room.
+_FRUGAL = {
+    **{
+        f"PREFECT_SERVER_SERVICES_{service}_LOOP_SECONDS": "900"
+        for service in (
+            "CANCELLATION_CLEANUP",
+            "CLEANUP_RECONCILER",
+            "FOREMAN",
+            "LATE_RUNS",
+            "PAUSE_EXPIRATIONS",
+            "REPOSSESSOR",
+            "SCHEDULER",
+            "SCHEDULER_RECENT_DEPLOYMENTS",
+        )
+    },
+    "PREFECT_SERVER_SERVICES_FOREMAN_DEPLOYMENT_LAST_POLLED_TIMEOUT_SECONDS": "600",
+    "PREFECT_SERVER_SERVICES_LATE_RUNS_AFTER_SECONDS": "PT5M",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": "false",
+    "PREFECT_SERVER_EVENTS_PROACTIVE_GRANULARITY": "PT5M",
+}
+_TICK_SECONDS, _BUSY_SHARE, _SLEEP_SECONDS = 0.1, 0.1, 120
 _START_SECONDS = 180
 _STOP_SECONDS = 10
 
@@ -57,10 +82,15 @@ def embedded_server() -> Iterator[str]:
 
 
 @contextmanager
-def scheduling_server(home: Path, port: int) -> Iterator[str]:
-    """As `embedded_server`, but it fires schedules, has the UI, and keeps its history in `home`."""
+def scheduling_server(
+    home: Path, port: int, on_exit: Callable[[], None] | None = None
+) -> Iterator[str]:
+    """As `embedded_server`, but it fires schedules, has the UI, and keeps its history in `home`.
+
+    Another thread calls `on_exit` when the private server's process ends.
+    """
     set_prefect_defaults(keep_logs=True)
-    with _joined_or_started(home.resolve(), port, schedules=True) as address:
+    with _joined_or_started(home.resolve(), port, schedules=True, on_exit=on_exit) as address:
         yield address
 
 
@@ -85,7 +115,9 @@ def without_password(address: str) -> str:
 
 
 @contextmanager
-def _joined_or_started(home: Path, port: int, schedules: bool) -> Iterator[str]:
+def _joined_or_started(
+    home: Path, port: int, schedules: bool, on_exit: Callable[[], None] | None = None
+) -> Iterator[str]:
     if address := os.environ.get("PREFECT_API_URL"):
         with _client_of(address):
             if (error := _health()) is not None:
@@ -95,15 +127,31 @@ def _joined_or_started(home: Path, port: int, schedules: bool) -> Iterator[str]:
                 )
             yield address
         return
-    port = _free(port)
+    port = free_port(port)
     address = f"http://{LOOPBACK}:{port}/api"
     home.mkdir(parents=True, exist_ok=True)
+    if schedules:
+        _start_database(home / "prefect.db")
     ours = {"PREFECT_HOME": str(home), "PREFECT_API_URL": address}
     if not schedules:
         ours["PREFECT_LOGGING_TO_API_ENABLED"] = "false"
     with environment(ours), _process(home, port, schedules) as server, _client_of(address):
         _wait_for(server, port, home / "server.log")
+        if on_exit:
+            threading.Thread(target=_after_exit, args=(server, on_exit), daemon=True).start()
         yield address
+
+
+def _start_database(path: Path) -> None:
+    """A run's change of state rewrites a page in each of twenty indexes, so make pages small."""
+    if not path.exists():
+        with closing(sqlite3.connect(path)) as database:
+            database.executescript("pragma page_size = 1024; pragma journal_mode = wal")
+
+
+def _after_exit(server: subprocess.Popen[bytes], then: Callable[[], None]) -> None:
+    server.wait()
+    then()
 
 
 @contextmanager
@@ -126,7 +174,7 @@ def _health() -> Exception | None:
         return client.api_healthcheck()
 
 
-def _free(port: int) -> int:
+def free_port(port: int) -> int:
     """That port, or any free one for 0."""
     try:
         with socket.create_server((LOOPBACK, port)) as probe:
@@ -156,7 +204,7 @@ def _process(home: Path, port: int, schedules: bool) -> Iterator[subprocess.Pope
             stdin=subprocess.PIPE,
             stdout=log,
             stderr=log,
-            env=os.environ | settings,
+            env=(_FRUGAL if schedules else {}) | os.environ | settings,
             start_new_session=True,
         )
     try:
@@ -193,6 +241,29 @@ def _serve(port: int, schedules: bool) -> None:
         uvicorn.Config(app, LOOPBACK, port, log_level="error", timeout_graceful_shutdown=2)
     )
 
+    async def sleep_when_idle() -> None:
+        """An idle Prefect server polls its own queues, at several times the cost of the control
+        that it records. So while it has no request and no work, hold it still until one comes."""
+        while True:
+            used = time.process_time()
+            await asyncio.sleep(_TICK_SECONDS)
+            is_busy = time.process_time() - used > _BUSY_SHARE * _TICK_SECONDS
+            state = server.server_state
+            if server.started and not (is_busy or state.tasks or server.should_exit):
+                transports = [connection.transport for connection in state.connections]
+                if not any(one.is_closing() or one.get_write_buffer_size() for one in transports):
+                    sockets = [one for each in server.servers for one in each.sockets]
+                    sockets += [one.get_extra_info("socket") for one in transports]
+                    select.select([sys.stdin, *sockets], [], [], _SLEEP_SECONDS)
+
+    async def serve() -> None:
+        sleeper = (
+            asyncio.create_task(sleep_when_idle()) if schedules and os.name == "posix" else None
+        )
+        await server.serve()
+        if sleeper:
+            sleeper.cancel()
+
     def stop_with_owner() -> None:
         os.read(sys.stdin.fileno(), 1)
         server.should_exit = True
@@ -200,7 +271,7 @@ def _serve(port: int, schedules: bool) -> None:
         os._exit(1)
 
     threading.Thread(target=stop_with_owner, daemon=True).start()
-    server.run()
+    asyncio.run(serve())
 
 
 if __name__ == "__main__":

@@ -25,6 +25,7 @@ FORECAST_COLUMNS = ("origin", "time", *_FORECAST_NUMBERS)
 # The most days in a part: few files for a long history, and little to read for a short one.
 _PERIOD_DAYS = {"observations": 128, "issued": 16, "forecasts": 16, "schedules": 16}
 _HALF_A_CENT = 0.00501  # the monthly files round prices to cents
+_MARKET_UNITS = ("$/MWh", "MW", "")
 _TIME = pa.timestamp("ms", "UTC")
 
 
@@ -72,20 +73,26 @@ class Store:
         since: Time | None = None,
         until: Time | None = None,
         issued_since: Time | None = None,
+        weather_since: Time | None = None,
     ) -> Dataset:
-        """The intervals that start, and AEMO's forecasts that were issued, in the period.
+        """The intervals that start, and the forecasts that were issued, in the period.
 
-        The forecasts are by far the larger part; `issued_since` gives them a start of their own.
+        The forecasts are by far the larger part; `issued_since` gives the market's a start of their
+        own, and `weather_since` the weather's.
         With `region`, the other regions' series are the dataset's neighbours.
         """
         contents = self._manifest.contents()
 
         def wanted(kind: str, entry: TableEntry) -> bool:
-            return bool(entry["key"]["kind"] == kind)
+            is_weather = entry["key"]["kind"] == "issued" and entry["unit"] not in _MARKET_UNITS
+            return kind == ("weather" if is_weather else entry["key"]["kind"])
 
         found = []
-        for kind, first in (("observations", since), ("issued", issued_since or since)):
-            found += self._manifest.read(partial(wanted, kind), _second(first), _second(until))
+        firsts = {"observations": since, "issued": issued_since, "weather": weather_since}
+        for kind, first in firsts.items():
+            found += self._manifest.read(
+                partial(wanted, kind), _second(first or since), _second(until)
+            )
         tracks = [_as_track(table, entry, str(self.path)) for entry, table in found]
         synthetic = bool(contents.get("synthetic"))
         dataset = Dataset(tracks, [NOTE] if synthetic else [], synthetic)

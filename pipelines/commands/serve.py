@@ -1,38 +1,48 @@
 """`gridcast serve`."""
 
+import os
 import signal
 import sys
-from contextlib import suppress
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
-from feeders.errors import InputError
-
-if TYPE_CHECKING:
-    from pipelines.live.service import Service
+from pipelines.commands.options.serving import (
+    Assignments,
+    MqttOption,
+    OutOption,
+    RegionOption,
+    ScenarioArgument,
+    SocOption,
+    WebhookOption,
+    live_changes,
+)
 
 app = typer.Typer()
 
 
 @app.command()
 def serve(
-    scenario: Annotated[
-        str, typer.Argument(metavar="SCENARIO", help="A YAML file, or a bundled scenario's name.")
-    ],
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="For plans, models and the store. Default: live/NAME."),
+    scenario: ScenarioArgument,
+    out: OutOption = None,
+    region: RegionOption = None,
+    soc: SocOption = None,
+    webhook: WebhookOption = None,
+    mqtt: MqttOption = None,
+    page_port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, help="Serve the status page here; 0 takes any free port."),
     ] = None,
-    region: Annotated[str | None, typer.Option(help="Follow AEMO's prices here: NSW1.")] = None,
-    soc: Annotated[
-        str | None, typer.Option(metavar="FILE|URL", help="The measured state of charge.")
+    page_host: Annotated[
+        str | None,
+        typer.Option(help="The page's address. Any but loopback needs GRIDCAST_PAGE_TOKEN."),
     ] = None,
-    webhook: Annotated[str | None, typer.Option(metavar="URL", help="Post each plan here.")] = None,
     port: Annotated[
         int, typer.Option(min=0, max=65535, help="Of the Prefect server; 0 takes any free one.")
     ] = 4200,
+    no_prefect: Annotated[
+        bool, typer.Option("--no-prefect", help="Run every job without Prefect and its history.")
+    ] = False,
     once: Annotated[
         bool, typer.Option("--once", help="Run one cycle without a server, and stop.")
     ] = False,
@@ -40,87 +50,39 @@ def serve(
         str | None,
         typer.Option(metavar="NAME", help="Run just this job, once: refit, tune, scorecard."),
     ] = None,
-    assignments: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change a setting: battery.power_kw=10."),
-    ] = None,
+    assignments: Assignments = None,
 ) -> None:
-    """Run a site unattended, as scheduled Prefect deployments.
+    """Run a site unattended.
 
     Every 5 minutes it ingests, forecasts, dispatches and publishes a plan. It refits nightly,
-    tunes weekly and scores daily. It starts a Prefect server, or joins PREFECT_API_URL.
+    tunes weekly and scores daily. Those jobs are Prefect deployments, on a server that it starts
+    or at PREFECT_API_URL, and control goes on whatever happens to that server.
     """
-    from pipelines.live.service import market_now, open_service
-    from pipelines.live.settings import is_address
-    from pipelines.scenario.loading import parse_assignments
-
-    if soc and not is_address(soc):
-        soc = str(Path(soc).expanduser().absolute())
-    given = {"out": out and str(out.absolute()), "region": region, "soc": soc, "webhook": webhook}
-    changes = {f"live.{key}": value for key, value in given.items() if value}
-    changes |= parse_assignments(assignments or [])
-    service = open_service(scenario, changes)
-    needed = service.needed(market_now())
-    if job:
-        _run(service, job)
-    elif once:
-        _once(service, needed)
-    else:
-        # Until Prefect's runner takes the signal over, it should unwind as Ctrl-C does.
-        signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-        with suppress(KeyboardInterrupt):
-            _serve(service, scenario, changes, needed, port)
-
-
-def _run(service: "Service", job: str) -> None:
-    from pipelines.live.service import log
-
-    log(job, service.run(job).message)
-
-
-def _once(service: "Service", needed: dict[str, str]) -> None:
-    """Orders go out first, and again if there turns out to be more to decide them with."""
-    from pipelines.live.service import log
-
-    loop = service.jobs[0].name
-    _run(service, loop)
-    for job, reason in needed.items():
-        log(job, f"running now, since {reason}")
-        _run(service, job)
-    if needed:
-        _run(service, loop)
-    print(f"Published in {service.live.out}")
-
-
-def _serve(
-    service: "Service", scenario: str, changes: dict[str, Any], needed: dict[str, str], port: int
-) -> None:
-    from pipelines.prefect_server import scheduling_server
+    from pipelines.live.jobs import log, market_now
+    from pipelines.live.loop import RestartNeeded
+    from pipelines.live.opening import ServedScenario
+    from pipelines.live.serving import run_and_log, serve_forever, serve_once
     from pipelines.terminal import notice
 
-    with service.lock("serving") as ours:
-        if not ours:
-            raise InputError(f"{service.live.out} is being served already; stop that, or set --out")
-        notice("Connecting to Prefect...")
-        with scheduling_server(service.live.out / "prefect", port) as address:
-            from pipelines.live.flows import serve
-
-            at_once = list(dict.fromkeys([service.jobs[0].name, *needed]))
-            serve(service, scenario, changes, at_once, lambda: _announce(service, address, needed))
-    notice("Stopped. The last plan stands until it expires.")
-
-
-def _announce(service: "Service", address: str, needed: dict[str, str]) -> None:
-    from feeders.services.web import host_of
-    from pipelines.prefect_server import without_password
-
-    live = service.live
-    hook = f", and posted to {host_of(live.webhook.get_secret_value())}" if live.webhook else ""
-    lines = [
-        f"Serving {service.name}. Schedules are in market time; Ctrl-C stops.",
-        f"  Prefect:   {without_password(address).removesuffix('/api')}",
-        f"  Output:    {live.out}{hook}",
-        *(f"  {job.name + ':':10} {job.schedule or 'not scheduled'}" for job in service.jobs),
-        *(f"Starting {job} now, since {reason}." for job, reason in needed.items()),
-    ]
-    print("\n".join(lines), flush=True)
+    given = {
+        "page.port": page_port,
+        "page.host": page_host,
+        "prefect": False if no_prefect else None,
+    }
+    changes = {f"live.{key}": value for key, value in given.items() if value is not None}
+    changes |= live_changes(out, region, soc, webhook, mqtt, assignments)
+    served = ServedScenario(scenario, changes)
+    service = served.open_checked(market_now())
+    if job:
+        run_and_log(service, job)
+    elif once:
+        serve_once(service)
+    else:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        try:
+            serve_forever(served, service, port)
+        except KeyboardInterrupt:
+            notice("Stopped. The last plan stands until it expires.")
+        except RestartNeeded as reason:
+            log("serve", f"restarting, since {reason}")
+            os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])

@@ -1,11 +1,12 @@
 """A live site's appliances. They go by the clock alone, so deadlines hold when the data fails."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Self
 
 import pandas as pd
 
-from dispatch.model.site import Site
+from dispatch.model.appliances import ElectricVehicle
 from dispatch.model.timetable import Each, Timetable
 from dispatch.simulation.control import Setpoint
 from pipelines.live.deployed import DeployedSite
@@ -44,6 +45,17 @@ class ApplianceProgress:
             drawn_kwh, ordered_kw = timetable.run(position, drawn_kwh, ordered_kw)[1], ()
         return cls(timetable, steps, timetable.drawn(steps, drawn_kwh), ordered_kw)
 
+    def measured(self, ev_soc: Mapping[str, float]) -> Self:
+        """With the charge that vehicles report in place of the one that was assumed."""
+        if self.timetable is None:
+            return self
+        drawn_kwh = list(self.drawn_kwh)
+        for place, car in enumerate(self.timetable.appliances):
+            if isinstance(car, ElectricVehicle) and car.name in ev_soc:
+                gained = min(ev_soc[car.name], car.target_soc) - car.arrival_soc
+                drawn_kwh[place] = car.energy_kwh * gained / (car.target_soc - car.arrival_soc)
+        return replace(self, drawn_kwh=self.timetable.drawn(self.position, tuple(drawn_kwh)))
+
     def allowed(self, setpoint: Setpoint) -> Setpoint:
         """The setpoint with an order for every appliance that its rules allow."""
         if self.timetable is None:
@@ -51,8 +63,3 @@ class ApplianceProgress:
         ordered_kw = self.in_force_kw or setpoint.appliance_kw
         allowed_kw, _ = self.timetable.run(self.position, self.drawn_kwh, ordered_kw)
         return setpoint._replace(appliance_kw=allowed_kw)
-
-
-def columns_of(quantity: str, site: Site) -> list[str]:
-    """What the store calls a quantity of each appliance."""
-    return [f"{quantity} {one.name}" for one in site.appliances]

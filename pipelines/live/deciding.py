@@ -6,29 +6,28 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from dispatch.model.operation import Flows, operate
 from dispatch.model.site import SiteState
-from dispatch.planners.marginal_value import open_ending
-from dispatch.planners.outlook import HEAT, LOAD, PV_OUTPUT
-from dispatch.planners.planning import plan
+from dispatch.policies.publishing import next_plan
 from dispatch.simulation.conditions import Conditions
 from dispatch.simulation.control import Setpoint
-from dispatch.simulation.replaying import next_setpoint
 from dispatch.simulation.simulator import Simulator
 from feeders.clock import format_duration
 from feeders.errors import InputError
 from forecasting.forecast import Forecast
 from pipelines.live.appliances import ApplianceProgress
+from pipelines.live.connection import Reading
 from pipelines.live.deployed import DeployedSite, label
+from pipelines.live.overrides import Override, override_in_force
 from pipelines.live.saved import Models, State
-from pipelines.live.settings import STEP, Live
-from pipelines.live.telemetry import read_soc
+from pipelines.live.settings import STEP
+from pipelines.live.telemetry import read_equipment
 from pipelines.terminal import describe_error
 
 # Forecasters and policies read eight weeks at most, and of AEMO's forecasts only the latest.
 _DAYS_READ = 60
-_ISSUED_DAYS_READ = 0.25
-_PLANNING_SECONDS = 5.0
+_ISSUED_DAYS_READ = 2
+_RECENT_DAYS = "recent-days"
+_INTERVALS_A_DAY = pd.Timedelta(days=1) // STEP
 
 
 @dataclass
@@ -36,16 +35,26 @@ class Decision:
     """Orders for one interval.
 
     Attributes:
-        fallback: why the safe rule stands in for the policy, if it does.
-        price: the interval's spot price, if it has been published.
+        fallback: why the policy gave none, if it did not.
+        price: the interval's price, if it has been published.
+        is_price_late: the newest price that the policy acts on is missing.
         plan: what is expected over the horizon, starting with the setpoint.
+        models: the name of the forecaster behind each of `forecasts`.
+        inputs: what the forecasts drew on, beside each series' own past.
+        newest: for each feed, the time up to which it is known.
     """
 
     setpoint: Setpoint = field(default_factory=Setpoint.self_consumption)
     fallback: str = ""
+    override: Override | None = None
     price: float | None = None
+    is_price_late: bool = False
+    reading: Reading | None = None
     forecasts: dict[str, Forecast] = field(default_factory=dict)
+    models: dict[str, str] = field(default_factory=dict)
     plan: pd.DataFrame = field(default_factory=pd.DataFrame)
+    inputs: list[str] = field(default_factory=list)
+    newest: dict[str, pd.Timestamp] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
 
@@ -53,25 +62,50 @@ def decide(deployed: DeployedSite, state: State, now: pd.Timestamp) -> Decision:
     """Move `state` on to the interval that holds `now`, and decide it. No fault escapes."""
     decision, interval, progress = Decision(), now.floor(STEP), ApplianceProgress()
     try:
+        decision.override = override_in_force(deployed.live.out, now)
+    except InputError as error:
+        decision.notes.append(str(error))
+    try:
         try:
             progress = ApplianceProgress.of(deployed, state, interval)
-            days = _DAYS_READ + pd.Timedelta(deployed.control.horizon).days
-            dataset = deployed.feed.dataset(now, days, _ISSUED_DAYS_READ)
-            simulator = Simulator(deployed.site, deployed.conditions(dataset, interval))
-            state.stores = _estimated_state(simulator, state)
+            conditions = _read_feeds(deployed, now, decision)
+            state.stores = _estimated_state(Simulator(deployed.site, conditions), state)
         finally:
+            decision.reading = reading = read_equipment(deployed.feed, deployed.site, now)
+            decision.notes += reading.problems
+            progress = progress.measured(reading.ev_soc)
             state.stores = state.stores._replace(appliance_kwh=progress.drawn_kwh)
-            _measure(deployed, state, now, decision.notes)
-        if deployed.feed.with_price:
-            price = dataset.series("price", STEP).get(interval, math.nan)
-            decision.price = None if math.isnan(price) else float(price)
-        _require_fresh(deployed.live, state, simulator.conditions, decision.price, now)
-        _follow_policy(deployed, state, simulator, decision)
+            if reading.soc is not None:
+                energy_kwh = reading.soc * deployed.site.physics.battery.capacity_kwh
+                state.stores, state.measured_at = state.stores._replace(battery_kwh=energy_kwh), now
+        _require_fresh(deployed, state, decision, now)
+        _follow_policy(deployed, state, conditions, decision)
     except Exception as error:
         decision.setpoint, decision.fallback = Setpoint.self_consumption(), describe_error(error)
+        if decision.override:
+            decision.setpoint = decision.override.setpoint(deployed.site.physics)
     decision.setpoint = progress.allowed(decision.setpoint)
     state.interval, state.setpoint = interval, decision.setpoint
     return decision
+
+
+def _read_feeds(deployed: DeployedSite, now: pd.Timestamp, decision: Decision) -> Conditions:
+    """The series up to the start of the interval. Its price and their ages go in `decision`."""
+    interval, days = now.floor(STEP), _DAYS_READ + pd.Timedelta(deployed.control.horizon).days
+    dataset = deployed.feed.dataset(now, days, _ISSUED_DAYS_READ)
+    conditions = deployed.conditions(dataset, interval)
+    for name, history in conditions.histories.items():
+        decision.newest[label(name)] = history.target.last_valid_index() + STEP
+    if series := deployed.feed.price_series:
+        price = dataset.series(series, STEP).get(interval, math.nan)
+        if not math.isnan(price):
+            decision.price, decision.newest["price"] = float(price), interval + STEP
+        # A half-hourly price that is not known in advance comes only when its half hour ends.
+        [track, *_] = dataset.matching(series) or dataset.tracks
+        step = pd.Timedelta(seconds=int(track.seconds[-1]))
+        due = interval + STEP if deployed.sees_price else interval.floor(step)
+        decision.is_price_late = decision.newest["price"] < due
+    return conditions
 
 
 def _estimated_state(simulator: Simulator, state: State) -> SiteState:
@@ -89,87 +123,75 @@ def _estimated_state(simulator: Simulator, state: State) -> SiteState:
     return stores
 
 
-def _measure(deployed: DeployedSite, state: State, now: pd.Timestamp, notes: list[str]) -> None:
-    try:
-        energy_kwh = read_soc(deployed.live, now, deployed.site.physics.battery.capacity_kwh)
-    except InputError as error:
-        notes.append(f"the state of charge is estimated: {error}")
-        return
-    if energy_kwh is not None:
-        state.stores, state.measured_at = state.stores._replace(battery_kwh=energy_kwh), now
-
-
 def _require_fresh(
-    live: Live, state: State, conditions: Conditions, price: float | None, now: pd.Timestamp
+    deployed: DeployedSite, state: State, decision: Decision, now: pd.Timestamp
 ) -> None:
-    for name, history in conditions.histories.items():
-        ended = history.target.last_valid_index() + STEP
-        limit = live.stale_prices if name == "price" else live.stale_meter
-        if conditions.end - ended >= limit and not (name == "price" and price is not None):
-            raise InputError(f"the {label(name)} data is stale: it ends at {ended.isoformat()}")
-    if live.soc and (state.measured_at is None or now - state.measured_at > live.blind_for):
+    live = deployed.live
+    for name, ended in decision.newest.items():
+        if now.floor(STEP) - ended >= (live.stale_prices if name == "price" else live.stale_meter):
+            raise InputError(f"the {name} data is stale: it ends at {ended.isoformat()}")
+    is_blind = state.measured_at is None or now - state.measured_at > live.blind_for
+    if is_blind and (live.soc or deployed.feed.is_given("soc")):
         raise InputError(f"no state of charge in the last {format_duration(live.blind_for)}")
 
 
 def _follow_policy(
-    deployed: DeployedSite, state: State, simulator: Simulator, decision: Decision
+    deployed: DeployedSite, state: State, conditions: Conditions, decision: Decision
 ) -> None:
-    conditions, models = simulator.conditions, Models.load(deployed)
-    policy = deployed.new_policy(
-        {name: models.fitted("policy", name) for name in deployed.control.models}, may_fit=False
-    )
-    policy.memory = state.restore(models)
-    # Should the policy fail, its memory may be the cause, and the next cycle starts without it.
-    state.learning = {key: kept for key, kept in state.learning.items() if key != "policy"}
+    models = Models.in_use(deployed.live.out)
+    if models.identity not in deployed.identities:
+        decision.notes.append("the scenario has changed, and the old models serve until the refit")
+    named = [name for name in conditions.histories if deployed.named_model(name)]
+    policy = deployed.new_policy({name: models.forecaster(name) for name in named}, may_fit=False)
+    policy.memory = state.restore(models, deployed.identities)
+    state.forget_policy()
     price = decision.price if deployed.sees_price else None
-    if price is None and deployed.sees_price:
-        # Guessing the price is another model's work, and only one is fitted.
-        price = float(conditions.histories["price"].target.dropna().iloc[-1])
-        decision.notes.append("this interval's price is late, so the last one stands in for it")
-    setpoint = next_setpoint(deployed.site, conditions, policy, state.stores, price)
-    if not math.isfinite(setpoint.battery_kw) or np.isnan(setpoint.orders).any():
-        raise InputError("the policy gave a setpoint that is not a number")
-    decision.setpoint, decision.fallback = setpoint, setpoint.note
-    try:
-        for name, history in conditions.histories.items():
-            decision.forecasts[name] = models.fitted("published", name).predict(history)
-        decision.plan = _plan(simulator, state.stores, decision)
-    except Exception as error:  # the setpoint does not rest on these
-        decision.notes.append(f"there is no plan beyond this interval: {describe_error(error)}")
-    state.remember(policy, models)
+    if decision.is_price_late:
+        decision.notes.append("the price is late, so the battery does not trade with the grid")
+        if deployed.sees_price:
+            # Guessing the price is another model's work, and only one is fitted.
+            prices = conditions.histories["price"].target.dropna()
+            price = float(prices.iloc[-_INTERVALS_A_DAY:].median())
 
+    def overruled(setpoint: Setpoint) -> Setpoint:
+        if not math.isfinite(setpoint.battery_kw) or np.isnan(setpoint.orders).any():
+            raise InputError("the policy gave a setpoint that is not a number")
+        if override := decision.override:
+            ordered = override.setpoint(deployed.site.physics)
+            return ordered._replace(
+                heat_store_kw=setpoint.heat_store_kw, appliance_kw=setpoint.appliance_kw
+            )
+        return _without_trading(setpoint) if decision.is_price_late else setpoint
 
-def _plan(simulator: Simulator, stores: SiteState, decision: Decision) -> pd.DataFrame:
-    """The setpoint, and after it the cheapest schedule if the forecasts' means come true."""
-    means = {name: forecast.mean.copy() for name, forecast in decision.forecasts.items()}
-    if decision.price is not None:
-        means["price"][0] = decision.price
-    times = next(iter(decision.forecasts.values())).times
-    position, physics = len(simulator.conditions.index), simulator.physics
-    load, sun, heat = simulator.outlook(position, len(times), means).table[
-        0, [LOAD, PV_OUTPUT, HEAT]
-    ]
-    orders, hours = decision.setpoint.orders, simulator.hours
-    appliance_kw, drawn_kwh = decision.setpoint.appliance_kw, stores.appliance_kwh
-    if simulator.timetable:
-        appliance_kw, drawn_kwh = simulator.timetable.run(position, drawn_kwh, appliance_kw)
-    load += sum(appliance_kw)
-    energies_kwh = stores.battery_kwh, stores.heat_kwh
-    first = Flows._make(operate(physics, orders, *energies_kwh, load, sun, heat, hours, 1.0))
-    later = {name: mean[1:] for name, mean in means.items()}
-    outlook = simulator.outlook(position + 1, len(times) - 1, later)
-    rest = plan(
-        simulator.site,
-        outlook,
-        stores._replace(
-            battery_kwh=first.energy_kwh, heat_kwh=first.heat_kwh, appliance_kwh=drawn_kwh
-        ),
-        open_ending(physics.battery, outlook.table),
-        time_limit_s=_PLANNING_SECONDS,
+    held = math.ceil((decision.override.until - conditions.end) / STEP) if decision.override else 1
+    planned = next_plan(
+        deployed.site,
+        conditions,
+        policy,
+        state.stores,
+        price,
+        models=models.forecasters,
+        horizon=deployed.control.horizon,
+        overrule=overruled,
+        held_steps=held,
     )
-    columns = ["battery_kw", "energy_kwh", "grid_kw"]
-    columns += ["heat_pump_kw"] if simulator.site.heat_pump else []
-    flows = {name: np.append(getattr(first, name), getattr(rest, name)) for name in columns}
-    if appliance_kw:
-        flows["appliance_kw"] = np.append(sum(appliance_kw), rest.appliance_kw.sum(axis=0))
-    return pd.DataFrame({"time": times, **means, **flows})
+    decision.setpoint, decision.fallback = planned.setpoint, planned.setpoint.note
+    decision.forecasts, decision.plan = planned.forecasts, planned.plan
+    if planned.note:
+        decision.notes.append(f"there is no plan beyond this interval: {planned.note}")
+    for name in planned.forecasts:
+        model, history = models.forecasters.get(name), conditions.histories[name]
+        decision.models[name] = model.name if model else _RECENT_DAYS
+        fitted_with = model.layout.conformed(history).input_names if model and model.layout else []
+        used = [one for one in history.input_names if one in fitted_with]
+        decision.inputs += [one for one in used if one not in decision.inputs]
+    state.remember(policy, models, deployed.identities)
+
+
+def _without_trading(setpoint: Setpoint) -> Setpoint:
+    """The battery may still cover the load and store the sun, which is safe at any price."""
+    return setpoint._replace(
+        battery_kw=0.0,
+        lowest_kw=min(setpoint.lowest_kw, 0.0),
+        highest_kw=max(setpoint.highest_kw, 0.0),
+    )

@@ -1,6 +1,8 @@
-"""Keeping a deployment's store up to date: from AEMO, the user's files, or the synthetic sample."""
+"""Keeping a deployment's store up to date: from AEMO, connections, files or a synthetic sample."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from time import monotonic, sleep
 
 import pandas as pd
@@ -8,6 +10,7 @@ import pandas as pd
 from feeders.clock import parse_time
 from feeders.dataset import Dataset
 from feeders.errors import InputError
+from feeders.messages import Flag
 from feeders.reading import read
 from feeders.series.track import from_series
 from feeders.services.aemo.client import AemoClient
@@ -15,13 +18,16 @@ from feeders.services.aemo.download import monthly_prices
 from feeders.services.aemo.live import fetch_new
 from feeders.storage.store import Store, is_store
 from feeders.synthetic import synthetic_sample
+from pipelines.live.connection import Connection
 from pipelines.live.settings import STEP, Live
 from pipelines.scenario.sections import files_under
 from pipelines.scenario.sources import DataSource
+from pipelines.terminal import describe_error
 
 _DAY = pd.Timedelta(days=1)
-_FILES_BEFORE_DECIDING = 3
+_FILES_BEFORE_DECIDING, _FILES_AFTER = 3, 36
 _POLL_S = 5.0
+_WEATHER_DAYS = 33  # a forecaster compares the weather with the last month's
 _PRICES, _FORECASTS = ("dispatch",), ("p5min", "predispatch")
 
 
@@ -29,38 +35,67 @@ _PRICES, _FORECASTS = ("dispatch",), ("p5min", "predispatch")
 class Feed:
     """A scenario's `data`, kept current.
 
-    Its files are read again whenever they change. If `with_price`, prices follow AEMO once a
-    region is known. With neither files nor a region, the data is synthetic.
+    Its files are read again whenever they change. Prices follow AEMO once a region is known,
+    unless a connection gives them. With no files, region or such connection, the data is synthetic.
+
+    Attributes:
+        price_series: the price that the tariff follows, if any.
     """
 
     live: Live
     source: DataSource
-    with_price: bool = True
+    price_series: str | None = "price"
+    connections: tuple[Connection, ...] = ()
 
     @property
     def store(self) -> Store:
         return Store(self.live.store)
 
     @property
+    def named_region(self) -> str | None:
+        return self.live.region or self.source.region or self.source.options.region
+
+    @property
     def region(self) -> str | None:
-        """The scenario's, or else that of its files."""
-        return self._named_region or next(iter(self.store.marks("region")), None)
+        """The scenario's, or else that of its files or its retailer."""
+        return self.named_region or next(iter(self.store.marks("region")), None)
 
     @property
     def synthetic(self) -> bool:
-        return not (self.source.files or self._named_region)
+        is_connected = self.is_given("price") or self.is_given("load")
+        return not (self.source.files or self.named_region or is_connected)
 
-    def check(self) -> Dataset:
-        """Refuse a store or files that cannot be used; returns what the files hold."""
-        if is_store(self.live.store) and bool(self.store.marks("synthetic")) != self.synthetic:
+    @property
+    def follows_aemo(self) -> bool:
+        return self.price_series == "price" and not self.is_given("price") and bool(self.region)
+
+    def is_given(self, quantity: str) -> bool:
+        """Whether a connection supplies it."""
+        return any(quantity in connection.gives for connection in self.connections)
+
+    def check(self) -> Dataset | None:
+        """Refuse a store or files that cannot be used; returns what the files hold.
+
+        A fault in files that were read before must not block a restart. The cycles name it, and
+        this returns None.
+        """
+        try:
+            marks = {name: self.store.marks(name) for name in ("synthetic", "files")}
+        except InputError:
+            return None
+        if is_store(self.live.store) and bool(marks["synthetic"]) != self.synthetic:
             raise InputError(
                 f"{self.live.out} holds {'real' if self.synthetic else 'synthetic'} data, and "
                 "this scenario's is not; choose another folder with --out"
             )
-        dataset = self._read() if self.source.files else Dataset([])
-        if self.with_price and not (self.synthetic or self._named_region or dataset.region):
+        if self.source.files and self._has_read(marks["files"]):
+            return None
+        dataset = self.read_files() if self.source.files else Dataset([])
+        is_supplied = self.synthetic or self.is_given("price")
+        is_aemos = self.price_series == "price" and (self.named_region or dataset.region)
+        if self.price_series and not (is_supplied or is_aemos):
             try:
-                dataset.series("price")
+                dataset.series(self.price_series)
             except InputError as error:
                 raise InputError(f"{error}; to follow AEMO's prices, set --region") from None
         return dataset
@@ -74,74 +109,123 @@ class Feed:
             self._add_synthetic(now)
             return []
         deadline = monotonic() + (now.floor(STEP) + self.live.price_wait - now).total_seconds()
-        problems = self._add_files()
-        if not self._follows_aemo:
+        others = [one for one in self.connections if "price" not in one.gives]
+        problems = self._add_files() + self._add_from(others, lambda one: one.fetch(now))
+        if not (self.follows_aemo or self.is_given("price")):
             return problems
-        failed = self._fetch(_PRICES, _FILES_BEFORE_DECIDING)
+        failed = self._fetch_prices(now)
         while wait and (left_s := deadline - monotonic()) > 0 and not self._has_price(now):
             sleep(min(_POLL_S, left_s))
-            failed = self._fetch(_PRICES, _FILES_BEFORE_DECIDING)
+            failed = self._fetch_prices(now)
         # If AEMO is failing, waiting for its forecasts too would only delay the decision.
-        return problems + (failed or self._fetch(_FORECASTS, 1))
+        return problems + (failed or self._fetch_aemo(_FORECASTS, 1))
 
     def catch_up(self) -> list[str]:
         """Fetch some of the prices that were missed, which a decision should not wait for."""
-        return self._fetch(_PRICES, 36) if self._follows_aemo else []
+        return self._fetch_aemo(_PRICES, _FILES_AFTER)
 
     def backfill(self, now: pd.Timestamp) -> list[str]:
-        """As `update`, and AEMO's monthly files, which reach the last midnight."""
-        problems = self.update(now)
-        if self._follows_aemo and (region := self.region):
-            start = now - self.live.history_days * _DAY
+        """As `update`, with each connection's history and AEMO's monthly files."""
+        problems, start = self.update(now), now - self.live.history_days * _DAY
+        if not self.synthetic:
+            problems += self._add_from(
+                self.connections, lambda one: one.history(start, now), with_notes=True
+            )
+        for region in dict.fromkeys([self.region, *self.store.regions] * self.follows_aemo):
             try:
-                self.store.add(read(monthly_prices(region, start, now, tell=problems.append)))
+                self.store.add(read(monthly_prices(str(region), start, now, tell=problems.append)))
             except InputError as error:
                 problems.append(str(error))
         return problems
 
     def dataset(self, now: pd.Timestamp, days: float, issued_days: float | None = None) -> Dataset:
-        """The last days, and the interval in progress. AEMO's forecasts may go less far back."""
+        """The last days, and the interval in progress.
+
+        With `issued_days`, only the forecasts that a decision needs are read.
+        """
         start = now.floor(STEP)
         issued_since = start - (issued_days or days) * _DAY
-        dataset = self.store.dataset(self.region, start - days * _DAY, start + STEP, issued_since)
+        weather_since = start - (min(days, _WEATHER_DAYS) if issued_days else days) * _DAY
+        period = start - days * _DAY, start + STEP
+        dataset = self.store.dataset(self.region, *period, issued_since, weather_since)
         if not dataset.names:
             raise InputError(f"{self.live.store} has no data for the last {days:g} days")
         site = self.source.options.site
         return dataset.for_site(site) if site and dataset.sites else dataset
 
-    @property
-    def _named_region(self) -> str | None:
-        return self.live.region or self.source.region or self.source.options.region
-
-    @property
-    def _follows_aemo(self) -> bool:
-        return self.with_price and self.region is not None
-
-    def _has_price(self, now: pd.Timestamp) -> bool:
-        return "price" in self.store.dataset(self.region, now.floor(STEP), now.floor(STEP) + STEP)
-
-    def _fetch(self, reports: tuple[str, ...], most: int) -> list[str]:
-        with AemoClient(attempts=2, timeout_s=10) as client:
-            return fetch_new(self.store, self.region or "", reports, client, most).problems
-
-    def _add_files(self) -> list[str]:
-        try:
-            facts = ((file, file.stat()) for file in files_under(self.source.files))
-            mark = [f"{file} {stat.st_size} {stat.st_mtime_ns}" for file, stat in facts]
-            mark.append(self.source.options.model_dump_json(exclude_defaults=True))
-            if self.source.files and mark != self.store.marks("files"):
-                dataset = self._read()
-                self.store.add(dataset, {"files": mark, "region": dataset.regions})
-        except (InputError, OSError) as error:
-            return [str(error)]
-        return []
-
-    def _read(self) -> Dataset:
-        options = self.source.options.model_copy(update={"region": self._named_region})
-        dataset = read(self.source.files, options)
+    def read_files(self) -> Dataset:
+        changes = {"region": self.named_region, "skip_torn_lines": True}
+        dataset = read(self.source.files, self.source.options.model_copy(update=changes))
         if dataset.synthetic:
             raise InputError("data.files: to serve the synthetic sample, name no files")
         return dataset
+
+    def _has_price(self, now: pd.Timestamp) -> bool:
+        # A half-hourly price may have begun before this interval.
+        dataset = self.store.dataset(self.region, now.floor("30min"), now.floor(STEP) + STEP, now)
+        name = str(self.price_series)
+        return name in dataset and now.floor(STEP) in dataset.series(name, STEP).dropna().index
+
+    def _fetch_prices(self, now: pd.Timestamp) -> list[str]:
+        retailers = [one for one in self.connections if "price" in one.gives]
+        failed = self._add_from(retailers, lambda one: one.fetch(now))
+        return failed + self._fetch_aemo(_PRICES, _FILES_BEFORE_DECIDING)
+
+    def _fetch_aemo(self, reports: tuple[str, ...], most: int) -> list[str]:
+        """The region's files, and with them any other region that the store has."""
+        if not self.follows_aemo:
+            return []
+        store, region = self.store, str(self.region)
+        with AemoClient(attempts=2, timeout_s=10) as client:
+            return fetch_new(store, region, reports, client, most, others=store.regions).problems
+
+    def _add_from(
+        self,
+        connections: Iterable[Connection],
+        ask: Callable[[Connection], Dataset | None],
+        with_notes: bool = False,
+    ) -> list[str]:
+        problems = []
+        for connection in connections:
+            try:
+                if (dataset := ask(connection)) is not None and dataset.tracks:
+                    is_market = "price" in connection.gives and dataset.regions
+                    self.store.add(dataset, {"region": dataset.regions} if is_market else {})
+                problems += dataset.notes if dataset is not None and with_notes else []
+            except Exception as error:
+                problems.append(f"{connection.name}: {describe_error(error)}")
+        return problems
+
+    def _add_files(self) -> list[str]:
+        """Returns what failed, and any torn line the first time that it is met."""
+        try:
+            facts = ((file, file.stat()) for file in files_under(self.source.files))
+            mark = [f"{file} {stat.st_size} {stat.st_mtime_ns}" for file, stat in facts]
+            mark.append(self._options_mark)
+            if not self.source.files or mark == self.store.marks("files"):
+                return []
+            dataset, known = self.read_files(), self.store.marks("torn lines")
+            torn = list(dataset.notes_about(Flag.TORN_LINE))
+            marks = {"files": mark, "torn lines": torn}
+            marks |= {"region": dataset.regions} if dataset.regions else {}
+            tracks = [
+                one for part in (dataset, *dataset.neighbours.values()) for one in part.tracks
+            ]
+            self.store.add(Dataset(dict.fromkeys(tracks)), marks)
+        except (InputError, OSError) as error:
+            return [str(error)]
+        return [note for note in torn if note not in known]
+
+    @property
+    def _options_mark(self) -> str:
+        return self.source.options.model_dump_json(exclude_defaults=True)
+
+    def _has_read(self, mark: list[str]) -> bool:
+        """Whether the store has been filled from these paths, with these options."""
+        files = [Path(line.rsplit(" ", 2)[0]) for line in mark if line != self._options_mark]
+        return self._options_mark in mark and all(
+            any(path in (file, *file.parents) for file in files) for path in self.source.files
+        )
 
     def _add_synthetic(self, now: pd.Timestamp) -> None:
         """The sample, published interval by interval as the clock moves on."""

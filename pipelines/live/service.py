@@ -1,39 +1,52 @@
 """A scenario as scheduled jobs, and the rules that every run obeys."""
 
-import os
-import sys
-from collections.abc import Iterator, Mapping
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
 
 import filelock
 import pandas as pd
 
-from feeders.clock import MARKET_TZ, format_duration, parse_duration
+from feeders.clock import format_duration, parse_duration
 from feeders.errors import InputError
-from pipelines.live.community import CommunityService
-from pipelines.live.jobs import Job, Outcome
+from pipelines.live.connection import Connection, Deployment, without_secrets
+from pipelines.live.feed import Feed
+from pipelines.live.jobs import Job, Outcome, market_now
 from pipelines.live.settings import Live
-from pipelines.live.sites import site_jobs
-from pipelines.output import check_folder
-from pipelines.scenario.loading import folder_of, load_scenario, study_of
-from pipelines.scenario.sections import load_section
-from pipelines.scenario.study import Scenario
-from pipelines.studies.community.settings import CommunityScenario
-from pipelines.terminal import notice
+from pipelines.terminal import describe_error
 
-_FROM_ENVIRONMENT = {"live.soc": "GRIDCAST_SOC", "live.webhook": "GRIDCAST_WEBHOOK"}
+_FINISHING_S = 5.0
+
+
+class OverrunError(InputError):
+    """A run passed its limit. It ends only with its process, so that process should exit."""
 
 
 @dataclass(frozen=True)
 class Service:
-    """A scenario's jobs. The first is the control loop."""
+    """A scenario's jobs. The first is the control loop.
 
-    name: str
+    Attributes:
+        notes: what is wrong with the scenario's file, if these are the last good settings.
+        feed: a site's data.
+    """
+
+    deployment: Deployment
     live: Live
     jobs: tuple[Job, ...]
+    connections: tuple[Connection, ...] = ()
+    notes: tuple[str, ...] = ()
+    feed: Feed | None = None
+
+    @property
+    def name(self) -> str:
+        return self.deployment.name
+
+    @property
+    def control(self) -> Job:
+        return self.jobs[0]
 
     def job(self, name: str) -> Job:
         for job in self.jobs:
@@ -49,14 +62,37 @@ class Service:
         job, now = self.job(name), now or market_now()
         if due is not None and now - due >= (limit := parse_duration(job.limit)):
             return Outcome(f"skipped, since it is over {format_duration(limit)} late", skipped=True)
-        with self.lock(name) as ours:
-            if not ours:
-                return Outcome("skipped, since its last run is still going", skipped=True)
-            return job.run(max(now, due or now))
+        now = max(now, due or now)
+        try:
+            outcome = _within_limit(job, lambda: self._run_alone(job, now))
+        except OverrunError as error:
+            if job.fall_back:
+                job.fall_back(market_now(), str(error))
+            raise
+        except Exception as error:
+            if job.fall_back:
+                outcome = job.fall_back(now, self.describe(error))
+            elif self.describe(error) != describe_error(error):
+                raise InputError(self.describe(error)) from None  # its text holds a secret
+            else:
+                raise
+        return replace(outcome, message=without_secrets(outcome.message, self.connections))
+
+    def check(self, now: pd.Timestamp) -> None:
+        """Refuse what cannot be served. Nothing is written or downloaded."""
+        for job in self.jobs:
+            job.next_due(now)
+            if job.check:
+                job.check(now)
+        self.needed(now)
 
     def needed(self, now: pd.Timestamp) -> dict[str, str]:
-        """The jobs that should run at start-up, each with its reason."""
+        """The jobs that should run at once, each with its reason."""
         return {job.name: why for job in self.jobs if job.needed and (why := job.needed(now))}
+
+    def describe(self, error: Exception) -> str:
+        """An error in words that may be shown and stored."""
+        return without_secrets(describe_error(error), self.connections)
 
     @contextmanager
     def lock(self, name: str) -> Iterator[bool]:
@@ -73,33 +109,30 @@ class Service:
         finally:
             lock.release()
 
-
-def market_now() -> pd.Timestamp:
-    return pd.Timestamp.now(MARKET_TZ)
-
-
-def open_service(scenario: str | Path, changes: Mapping[str, Any] | None = None) -> Service:
-    """Read and check a scenario for serving. Nothing is written or downloaded."""
-    secrets = {key: text for key, name in _FROM_ENVIRONMENT.items() if (text := os.getenv(name))}
-    changes, name = secrets | dict(changes or {}), Path(scenario).stem
-    settings = load_scenario(scenario, changes)
-    live = load_section(Live, "live", scenario, changes)
-    if "out" not in live.model_fields_set:
-        live = live.model_copy(update={"out": folder_of(scenario) / "live" / name})
-    check_folder(live.out)
-    service = Service(name, live, tuple(_jobs(settings, live)))
-    chosen = {service.job(job).name: schedule for job, schedule in live.schedules.items()}
-    jobs = (replace(job, schedule=chosen.get(job.name, job.schedule)) for job in service.jobs)
-    return replace(service, jobs=tuple(jobs))
+    def _run_alone(self, job: Job, now: pd.Timestamp) -> Outcome:
+        with self.lock(job.name) as ours:
+            if not ours:
+                return Outcome("skipped, since its last run is still going", skipped=True)
+            return job.run(now)
 
 
-def _jobs(scenario: Scenario, live: Live) -> list[Job]:
-    if isinstance(scenario, CommunityScenario):
-        return CommunityService(scenario, live).jobs()
-    study = sys.modules[study_of(scenario.kind).run.__module__]
-    return list(getattr(study, "jobs", site_jobs)(scenario, live))
+def _within_limit(job: Job, work: Callable[[], Outcome]) -> Outcome:
+    """Wait for the work in another thread. Prefect's own limit is a signal, which Windows lacks."""
+    result = Future[Outcome]()
 
+    def run() -> None:
+        try:
+            result.set_result(work())
+        except BaseException as error:
+            result.set_exception(error)
 
-def log(job: str, message: str) -> None:
-    """One line of the operator's log."""
-    notice(f"{market_now().isoformat(timespec='seconds')} {job}: {message}")
+    threading.Thread(target=run, name=job.name, daemon=True).start()
+    try:
+        is_done = wait([result], job.limit_s).done
+    except BaseException:  # Ctrl-C, or SIGTERM
+        wait([result], _FINISHING_S)
+        raise
+    if not is_done:
+        limit = format_duration(parse_duration(job.limit))
+        raise OverrunError(f"the {job.name} was stopped after {limit}")
+    return result.result()

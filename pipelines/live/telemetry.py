@@ -1,19 +1,50 @@
-"""The measured state of charge, from a file or an address."""
+"""What the equipment reports: its charge from a file or an address, and connections' readings."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from dispatch.model.site import Site
 from feeders.clock import format_duration, parse_time
 from feeders.errors import InputError
 from feeders.services.web import WebClient, host_of, token_in
+from pipelines.live.connection import Reading
+from pipelines.live.connections.charge import charge_share
+from pipelines.live.feed import Feed
 from pipelines.live.settings import STEP, Live, is_address
+from pipelines.terminal import describe_error
 
-# A battery that has just been calibrated can report a little more than it is rated for.
-_TOLERANCE = 0.02
 _LARGEST_READING_BYTES = 2**16
+
+
+def read_equipment(feed: Feed, site: Site, now: pd.Timestamp) -> Reading:
+    """Each quantity from the first source that has a fresh value. Faults go in `problems`."""
+    found: dict[str, Any] = {}
+    problems, capacity_kwh = [], site.physics.battery.capacity_kwh
+    try:
+        if (energy_kwh := read_soc(feed.live, now, capacity_kwh)) is not None:
+            found["soc"] = energy_kwh / capacity_kwh
+    except InputError as error:
+        problems.append(f"the state of charge is estimated: {error}")
+    for connection in feed.connections:
+        try:
+            if reading := connection.read(now):
+                problems += reading.problems
+                _check_age(now - reading.time, feed.live)
+                if reading.soc is not None:
+                    reading = replace(
+                        reading, soc=charge_share({"soc": float(reading.soc)}, capacity_kwh)
+                    )
+                given = {key: value for key, value in vars(reading).items() if value is not None}
+                found = given | found | {"ev_soc": {**reading.ev_soc, **found.get("ev_soc", {})}}
+        except Exception as error:
+            problems.append(f"{connection.name}: {describe_error(error)}")
+    if feed.is_given("soc") and "soc" not in found and not problems:
+        problems.append("the state of charge is estimated: no reading has come")
+    return Reading(**found | {"time": now, "problems": tuple(problems)})
 
 
 def read_soc(live: Live, now: pd.Timestamp, capacity_kwh: float) -> float | None:
@@ -33,7 +64,7 @@ def read_soc(live: Live, now: pd.Timestamp, capacity_kwh: float) -> float | None
     try:
         reading = _parsed(content)
         _check_age(now - (parse_time(str(reading["time"])) if "time" in reading else written), live)
-        return _share(reading, capacity_kwh) * capacity_kwh
+        return charge_share(reading, capacity_kwh) * capacity_kwh
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
 
@@ -67,16 +98,3 @@ def _check_age(age: pd.Timedelta, live: Live) -> None:
         raise InputError(f"the reading is {format_duration(age.ceil('min'))} old")
     if -age > STEP:
         raise InputError("the reading is dated in the future; does its time lack an offset?")
-
-
-def _share(reading: dict[str, Any], capacity_kwh: float) -> float:
-    full = {"soc": 1.0, "soc_percent": 100.0, "energy_kwh": capacity_kwh}
-    if len(given := [key for key in full if key in reading]) != 1:
-        raise InputError(f"a reading needs exactly one of {', '.join(full)}")
-    key, value = given[0], reading[given[0]]
-    if type(value) not in (int, float):
-        raise InputError(f"{key} is not a number")
-    if not -_TOLERANCE * full[key] <= value <= (1 + _TOLERANCE) * full[key]:
-        hint = "; write a percentage as 55%" if key == "soc" else ""
-        raise InputError(f"{key} is {str(value)[:20]}, outside 0 to {full[key]:g}{hint}")
-    return float(min(max(value / full[key], 0.0), 1.0))

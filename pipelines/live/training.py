@@ -18,7 +18,7 @@ from forecasting.rippr.settings import RipprSettings
 from forecasting.rippr.tuning import tune
 from pipelines.live.deployed import DeployedSite, label
 from pipelines.live.jobs import Outcome
-from pipelines.live.saved import Models, State
+from pipelines.live.saved import FORECASTERS, Models, State
 from pipelines.live.settings import STEP
 from pipelines.output import staged
 from pipelines.scenario.rippr_settings import load_settings, save_settings
@@ -30,10 +30,13 @@ _OVERDUE = pd.Timedelta(hours=25)
 def refit_needed(deployed: DeployedSite, now: pd.Timestamp) -> str | None:
     """Why the models cannot wait for the night, if they cannot."""
     try:
-        fitted_at = Models.load(deployed).fitted_at
+        models = Models.in_use(deployed.live.out)
+        if models.identity not in deployed.identities:
+            return "the scenario has changed since the models were fitted"
     except InputError as error:
         return str(error)
-    return f"the last refit was on {fitted_at:%Y-%m-%d}" if now - fitted_at > _OVERDUE else None
+    is_overdue = now - models.fitted_at > _OVERDUE
+    return f"the last refit was on {models.fitted_at:%Y-%m-%d}" if is_overdue else None
 
 
 def refit(deployed: DeployedSite, now: pd.Timestamp) -> Outcome:
@@ -43,28 +46,35 @@ def refit(deployed: DeployedSite, now: pd.Timestamp) -> Outcome:
         conditions = _history(deployed, now)
     except InputError as error:
         raise InputError("; ".join([str(error), *problems])) from None
-    state = State.load(deployed, problems)
+    state, identities = State.load(deployed.live.out, deployed.site, problems), deployed.identities
     try:
-        models = Models.load(deployed)
-        memory = state.restore(models)
+        models = Models.load(deployed.live.out)
+        memory = state.restore(models, identities)
     except InputError:
-        models, memory = Models(deployed.identity, now), {}
-    wanted = {("published", series): deployed.model for series in conditions.histories}
-    wanted |= {("policy", series): name for series, name in deployed.control.models.items()}
-    for (role, series), name in wanted.items():
-        key, fresh = f"{role} {series}", make_forecaster(name, _settings(deployed, series))
+        models, memory = Models("", now), {}
+    if models.identity not in identities:
+        models.learned, memory = {}, {}
+    names = {
+        series: deployed.model_for(series, one) for series, one in conditions.histories.items()
+    }
+    wanted = {series: name for series, name in names.items() if name}
+    kept = {series: models.forecasters.get(series) for series in wanted}
+    models.forecasters = {series: model for series, model in kept.items() if model}
+    for series, name in wanted.items():
+        history = conditions.histories[series]
         try:
-            old = models.forecasters.get(key)
-            models.forecasters[key] = _fitted(fresh, old, conditions.histories[series], deployed)
+            fresh = make_forecaster(name, _settings(deployed, series))
+            models.forecasters[series] = _fitted(fresh, kept[series], history, deployed)
         except Exception as error:
             problems.append(f"the {name} model of {series} was not fitted: {describe_error(error)}")
     try:
         models.learned = _learned(deployed, conditions, state, memory, models)
     except Exception as error:
         problems.append(f"the policy was not fitted: {describe_error(error)}")
-    models.fitted_at = now
-    models.save(deployed.live.out)
+    replace(models, identity=identities[0], fitted_at=now).save(deployed.live.out)
+    inputs = {name: None for series in wanted for name in conditions.histories[series].input_names}
     message = f"fitted on {(conditions.end - conditions.index[0]).days} days of history"
+    message += f", with {', '.join(inputs)}" if inputs else ""
     return Outcome("; ".join([message, *problems]), degraded=bool(problems))
 
 
@@ -107,7 +117,11 @@ def _fitted(
     fresh: Ensemble, old: Ensemble | None, history: History, deployed: DeployedSite
 ) -> Ensemble:
     """New members with the old record of errors, so that calibration carries on."""
-    model = replace(old, models=fresh.models) if old and old.members == fresh.members else fresh
+    model = (
+        replace(old, models=fresh.models)
+        if old and (old.name, old.members) == (fresh.name, fresh.members)
+        else fresh
+    )
     return model.fit(history, deployed.control.horizon)
 
 
@@ -124,5 +138,5 @@ def _learned(
     return {
         key: entry
         for key, entry in policy.memory.items()
-        if key in models.learned or entry is not memory.get(key)
+        if key != FORECASTERS and (key in models.learned or entry is not memory.get(key))
     }

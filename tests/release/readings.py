@@ -149,7 +149,10 @@ def run_jobs(folder, *jobs):
 def next_cycle(folder):
     outcome = run_jobs(folder, ("cycle", "2025-01-15T18:10"))
     plan = json.loads((folder / "deployment" / "plan.json").read_text())
-    return plan | {"plan": plan["plan"][:2], "degraded": outcome.degraded}
+    # The plan now moves the forecast by the latest price. The store has it as the model gave it.
+    made = Store(folder / "deployment" / "store").forecasts("price", since=plan["start"])
+    first, second = plan["plan"][0], plan["plan"][1] | {"price": round(made["mean"][1], 4)}
+    return plan | {"plan": [first, second], "degraded": outcome.degraded}
 
 
 def summary_keys(folder, name, out):

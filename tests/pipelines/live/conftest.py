@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from feeders.synthetic import synthetic_sample
-from pipelines.live.service import open_service
+from pipelines.live.opening import open_service
 from tests.aemo_stand_in import AemoStandIn
 
 BATTERY = {"power_kw": 5, "capacity_kwh": 10, "efficiency": 0.9}

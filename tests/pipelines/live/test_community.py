@@ -6,7 +6,7 @@ import pytest
 from coordination import Homes
 from feeders.clock import parse_time
 from feeders.errors import InputError
-from pipelines.live.service import open_service
+from pipelines.live.opening import open_service
 
 NOW = parse_time("2025-01-12T09:01")
 

@@ -10,9 +10,7 @@ from feeders.storage.store import Store
 from forecasting.ensemble import Ensemble
 from pipelines.live import feed
 from pipelines.live.saved import Models, State
-from pipelines.live.sites import deployed_site
-from pipelines.scenario.loading import load_scenario
-from pipelines.scenario.rippr_settings import load_settings
+from pipelines.scenario.rippr_settings import load_settings, save_settings
 
 SAFE = {"battery_kw": 0.0, "lowest_kw": None, "highest_kw": None}
 
@@ -78,12 +76,12 @@ def test_a_failed_policy_falls_back_and_recovers(fitted, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("models", "status"), [({}, "degraded"), ({"price": "profile"}, "fallback")]
+    ("policy", "status"), [("self-consumption", "degraded"), ("receding-horizon", "fallback")]
 )
 def test_a_failed_forecaster_stops_trading_if_the_policy_rests_on_it(
-    site, monkeypatch, models, status
+    site, monkeypatch, policy, status
 ):
-    site.changes["control.models"] = models
+    site.changes["control.policies"] = [policy]
     site.run("refit")
     monkeypatch.setattr(Ensemble, "predict", broken)
     assert site.cycle()["status"] == status
@@ -103,7 +101,8 @@ def test_damaged_files_and_a_changed_scenario_are_named_and_mended(fitted):
     assert "started afresh" in fitted.cycle(5)["notes"][0]
     fitted.changes["site.battery.capacity_kwh"] = 2
     plan = fitted.cycle(5)
-    assert is_safe(plan) and "scenario has changed" in plan["reason"] and plan["soc"] <= 1
+    assert plan["status"] == "degraded" and "scenario has changed" in plan["notes"][0]
+    assert plan["soc"] <= 1
     (fitted.out / "models.zip").write_bytes(b"")
     assert "cannot be loaded" in fitted.service.needed(fitted.aemo.now)["refit"]
     fitted.run("refit")
@@ -112,9 +111,8 @@ def test_damaged_files_and_a_changed_scenario_are_named_and_mended(fitted):
 
 def test_a_record_of_errors_from_another_release_stops_neither_cycle_nor_refit(fitted):
     fitted.cycle()
-    deployed = deployed_site(load_scenario(fitted.path), fitted.service.live)
-    state = State.load(deployed, [])
-    state.learning["records"]["published price"]["withdrawn_field"] = 1
+    state = State.load(fitted.out, fitted.service.deployment.site, [])
+    state.learning["records"]["price"]["withdrawn_field"] = 1
     state.save(fitted.out)
     assert fitted.run("refit").message.startswith("fitted on")
     assert fitted.cycle(5)["status"] == "ok"
@@ -151,7 +149,11 @@ def test_the_webhook_gets_the_plan_and_its_failure_shows_no_secret(fitted, equip
     assert json.loads(body) == plan
     equipment.status = 500
     assert fitted.cycle(5)["start"] != plan["start"] and len(equipment.requests) == 3
-    assert fitted.outcome.degraded and fitted.outcome.message.endswith("HTTP 500")
+    assert fitted.outcome.degraded and "HTTP 500" in fitted.outcome.message
+    for name in ("plan", "status"):
+        text = (fitted.out / f"{name}.json").read_text()
+        assert json.loads(text)["status"] == "degraded" and "HTTP 500" in text
+        assert "s3cret" not in text
     assert "s3cret" not in fitted.outcome.message + repr(fitted.service.live)
 
 
@@ -187,10 +189,11 @@ def test_tuned_settings_feed_the_next_refit(fitted):
     assert "modes" in fitted.run("tune").markdown
     tuned = load_settings(fitted.out / "tuned" / "price.yaml")
     assert tuned.tuned_until == fitted.aemo.now
+    # So short a search may keep the defaults, which would prove nothing.
+    tuned = tuned.model_copy(update={"modes": 3})
+    save_settings(tuned, fitted.out / "tuned" / "price.yaml")
     fitted.run("refit")
-    scenario = load_scenario(fitted.path, fitted.changes)
-    models = Models.load(deployed_site(scenario, fitted.service.live))
-    used = models.forecasters["published price"].models[0].settings
+    used = Models.load(fitted.out).forecasters["price"].models[0].settings
     assert (used.modes, used.alpha) == (tuned.modes, tuned.alpha) != (8, 1500)
     assert fitted.cycle()["status"] == "ok"
 
@@ -201,6 +204,8 @@ def test_tuned_settings_feed_the_next_refit(fitted):
         ({"live.webhok": "x"}, "live.webhok: unknown key"),
         ({"live.webhook": "ftp://s3cret"}, "live.webhook: write the address as http"),
         ({"live.schedules.cylce": "5min"}, "no job 'cylce'"),
+        ({"live.schedules.cycle": "often enough please"}, "neither cron"),
+        ({"live.page.host": "0.0.0.0"}, "set GRIDCAST_PAGE_TOKEN"),
         ({"live.model": "oracle"}, "no model 'oracle'"),
         ({"control.policies": ["perfect-foresight"]}, "needs the future"),
         ({"data.files": ["absent.csv"]}, "absent.csv"),
@@ -210,7 +215,7 @@ def test_tuned_settings_feed_the_next_refit(fitted):
 def test_what_cannot_be_served_is_refused_before_anything_is_written(site, changes, message):
     site.changes |= changes
     with pytest.raises(InputError, match=message) as refusal:
-        site.service.needed(site.aemo.now)
+        site.service.check(site.aemo.now)
     assert "s3cret" not in str(refusal.value) and not site.out.exists()
 
 

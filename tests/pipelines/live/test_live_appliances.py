@@ -25,6 +25,7 @@ def home(site, sample, tmp_path):
         "data": {"files": ["meter.csv"]},
         "household.timezone": "Australia/Sydney",
         "site.appliances": [DISHES, PUMP],
+        "live.model": None,
     }
     return site
 
@@ -61,4 +62,4 @@ def test_a_window_that_a_later_change_of_the_clock_shortens_is_refused_at_the_st
     all_day = {"hours": 24, "windows": [{"start": "00:00", "end": "24:00"}]}
     home.changes["site.appliances"] = [PUMP | all_day]
     with pytest.raises(InputError, match=r"pump needs 24 h .* on 2025-10-05"):
-        home.service.needed(TIMES[0])
+        home.service.check(TIMES[0])

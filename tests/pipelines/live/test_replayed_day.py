@@ -99,3 +99,20 @@ def test_a_home_on_forecasters_follows_its_growing_meter_file(site, sample, tmp_
     site.service.run("scorecard", START + pd.Timedelta("25h"))
     summary = json.loads((site.out / "scorecards" / "2025-01-13" / "summary.json").read_text())
     assert summary["cycles"]["fallbacks"] == 1 and "saving" in summary["policies"]["published"]
+
+
+def test_left_alone_a_deployment_picks_the_forecaster_that_the_backtest_does(
+    site, sample, tmp_path
+):
+    write(sample, ["price", "demand"], tmp_path / "prices.csv")
+    site.changes = {"data": {"files": ["prices.csv"]}, "control.policies": ["stochastic"]}
+    site.changes |= {"live.model": None, "control.horizon": "1h"}
+    times = pd.date_range("2025-01-05T17:00+10:00", periods=6, freq=STEP)
+    expected = backtest(site, times[0], times[-1] + STEP).schedule["battery_kw"]
+    site.service.run("refit", times[0])
+    for time in times:
+        site.service.run("cycle", time)
+    published = Store(site.out / "store").schedules("setpoints")["battery_kw"]
+    np.testing.assert_allclose(published, expected, atol=1e-6)
+    assert json.loads((site.out / "plan.json").read_text())["models"] == {"price": "default"}
+    assert expected.abs().sum() > 0

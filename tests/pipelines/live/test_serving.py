@@ -14,11 +14,12 @@ from pathlib import Path
 
 import httpx
 import pandas as pd
+import psutil
 import pytest
 import yaml
 
 from feeders.synthetic import synthetic_sample
-from pipelines.live.service import market_now
+from pipelines.live.jobs import market_now
 
 PATIENCE_S = 240
 
@@ -31,39 +32,54 @@ def eventually(find, serving):
     return found
 
 
-def test_a_schedule_fires_on_a_real_server_and_stays_on_after_a_stop(
+def test_control_outlives_prefect_whose_schedules_and_history_carry_on(
     site, aemo, equipment, gridcast, tmp_path
 ):
     """Without a real server Prefect fires no schedule, and by default a stop pauses them all."""
     today = market_now().normalize()
     aemo.follow(synthetic_sample(7, start=today - pd.Timedelta("120h")), "NSW1", kept="30min")
-    site.changes["live.history_days"] = 4
-    site.service.run("refit")
-    site.service.run("cycle", market_now() - pd.Timedelta("5min"))
-    schedules = {"cycle": "20s", "refit": None, "tune": None, "scorecard": "32 0 1 1 *"}
+    schedules = {"cycle": "10s", "refit": None, "tune": None, "scorecard": "32 0 1 1 *"}
     command = [sys.executable, "-m", "pipelines", "serve", site.path, "--port", "0"]
-    command += [
-        "--webhook",
-        f"{equipment.url}/s3cret",
-        f"--set=live.schedules={json.dumps(schedules)}",
-    ]
+    command += ["--webhook", f"{equipment.url}/s3cret", "--page-port", "0"]
+    command += [f"--set=live.schedules={json.dumps(schedules)}", "--set=live.history_days=4"]
     variables = {name: value for name, value in os.environ.items() if "PREFECT" not in name}
     with (log := tmp_path / "log").open("w") as file:
         serving = subprocess.Popen(command, stdout=file, stderr=file, env=variables)
+
+    def addresses(label):
+        return re.findall(rf"{label}: +(http://127.0.0.1:\d+)", log.read_text())
+
+    def runs(state, job="cycle", **facts):
+        return [
+            run
+            for run in api.post("/flow_runs/filter").json()
+            if (run["state_name"], run["parameters"]["job"]) == (state, job)
+            and facts.items() <= run.items()
+        ]
+
     try:
-        found = eventually(
-            lambda: re.search(r"Prefect: +(http://127.0.0.1:(\d+))", log.read_text()), serving
-        )
-        with httpx.Client(base_url=f"{found[1]}/api", timeout=60, trust_env=False) as api:
-            second = gridcast("serve", site.path)
-            assert second.status == 2 and "being served already" in second.err
+        [address] = eventually(lambda: addresses("Prefect"), serving)
+        api = httpx.Client(base_url=f"{address}/api", timeout=60, trust_env=False)
+        second = gridcast("serve", site.path)
+        assert second.status == 2 and "being served already" in second.err
+        eventually(lambda: runs("Completed", "refit"), serving)
+        assert runs("Fallback", state_type="FAILED")
+        before = eventually(lambda: runs("Completed", auto_scheduled=True), serving)
 
-            def fired():
-                runs = api.post("/flow_runs/filter").json()
-                return [r for r in runs if r["auto_scheduled"] and r["state_name"] == "Completed"]
+        started = psutil.Process(serving.pid).children(recursive=True)
+        [server] = [one for one in started if "pipelines.prefect_server" in one.cmdline()]
+        server.kill()
+        posted = len(equipment.requests)
+        eventually(lambda: len(equipment.requests) > posted, serving)
+        assert httpx.get(f"{addresses('Page')[0]}/health", trust_env=False).status_code == 200
+        eventually(lambda: addresses("Prefect") == [address, address], serving)
+        eventually(lambda: len(runs("Completed", auto_scheduled=True)) > len(before) + 1, serving)
+        assert runs("Completed", id=before[0]["id"])
 
-            assert eventually(fired, serving)[0]["parameters"]["job"] == "cycle"
-            deployments = api.post("/deployments/filter").json()
+        deployments = {one["name"]: one for one in api.post("/deployments/filter").json()}
+        api.post(f"/deployments/{deployments['site-scorecard']['id']}/create_flow_run", json={})
+        eventually(lambda: runs("Skipped", "scorecard") or runs("Completed", "scorecard"), serving)
+        api.close()
         serving.send_signal(signal.SIGINT)
         assert serving.wait(PATIENCE_S) == 0
     finally:
@@ -72,11 +88,11 @@ def test_a_schedule_fires_on_a_real_server_and_stays_on_after_a_stop(
 
     posted = json.loads(equipment.requests[-1][2])
     assert posted["status"] == "ok" and posted["price_per_mwh"] is not None
-    assert {one["name"] for one in deployments} == {f"site-{job}" for job in schedules}
-    zones = {s["schedule"]["timezone"] for one in deployments for s in one["schedules"]}
+    assert set(deployments) == {f"site-{job}" for job in schedules}
+    zones = {s["schedule"]["timezone"] for one in deployments.values() for s in one["schedules"]}
     assert zones == {"Australia/Brisbane"}
     with pytest.raises(ConnectionRefusedError):
-        socket.create_connection(("127.0.0.1", int(found[2])))
+        socket.create_connection(("127.0.0.1", httpx.URL(address).port))
     with closing(sqlite3.connect(site.out / "prefect" / "prefect.db")) as database:
         assert database.execute("select active from deployment_schedule").fetchall() == [(1,)] * 2
         assert database.execute("select distinct paused from deployment").fetchall() == [(0,)]
@@ -95,6 +111,11 @@ def test_a_busy_port_is_refused(site, gridcast, monkeypatch):
 
 
 def test_prefect_yaml_has_the_jobs_and_schedules_that_are_served(site):
+    from prefect.client.schemas.objects import ConcurrencyLimitConfig
+
     deployments = yaml.safe_load((Path(__file__).parents[3] / "prefect.yaml").read_text())
     listed = {d["parameters"]["job"]: d["schedules"][0]["cron"] for d in deployments["deployments"]}
     assert listed == {job.name: job.schedule for job in site.service.jobs}
+    for deployment in deployments["deployments"]:  # or a pool would flood after downtime
+        limit = ConcurrencyLimitConfig(**deployment["concurrency_limit"])
+        assert (limit.limit, limit.collision_strategy.value) == (1, "CANCEL_NEW")

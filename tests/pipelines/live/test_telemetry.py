@@ -4,7 +4,7 @@ import time
 import pytest
 
 from feeders.errors import InputError
-from pipelines.live.service import market_now
+from pipelines.live.jobs import market_now
 from pipelines.live.settings import Live
 from pipelines.live.telemetry import read_soc
 

@@ -1,0 +1,1 @@
+"""A real package, since some dependencies install a `tests` that would otherwise hide this one."""
