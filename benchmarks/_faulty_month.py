@@ -5,12 +5,10 @@ The models are the quickest, since what is counted does not depend on them.
 
 import errno
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 from unittest.mock import patch
-
-import pandas as pd
 
 from benchmarks._deployment import (
     DAY,
@@ -21,14 +19,16 @@ from benchmarks._deployment import (
     wait_until,
 )
 from pipelines.live.overrides import Override
+from pipelines.terminal import notice
 from tests.aemo_stand_in import MONTHLY
 
 DAYS = 30
+_FAULT_INTERVALS = 18  # long enough for a meter or a charge to go stale
 _QUICK = {
     "control.policies": ["receding-horizon"],
     "control.horizon": "2h",
     "live.model": "profile",
-    "live.stale_meter": "2h",
+    "live.stale_meter": "1h",
     "live.schedules": {"tune": None},
 }
 Fault = Callable[[ReplayedHome], AbstractContextManager[Any]]
@@ -131,71 +131,65 @@ def _overridden(home: ReplayedHome) -> Iterator[None]:
     yield
 
 
-class Episode(NamedTuple):
-    """A fault that begins at this hour of its day."""
+def _with_refit(fault: Fault) -> Fault:
+    """For a fault that only a refit meets."""
 
-    name: str
-    fault: Fault
-    lasts: str = "1h"
-    hour: int = 17
+    @contextmanager
+    def faulty_refit(home: ReplayedHome) -> Iterator[None]:
+        with fault(home):
+            home.loop.start(home.loop.service.job("refit"), home.now)
+            yield
+
+    return faulty_refit
 
 
 _OVERFLOW, _FULL = FloatingPointError("overflow"), OSError(errno.ENOSPC, "No space left on device")
-EPISODES = (
-    Episode("Prefect is killed", _prefect_killed, "2h", hour=0),
-    Episode("a torn line, and a restart", _torn_line),
-    Episode("a new daily charge", _edited("daily_charge: 1.1", "daily_charge: 1.2")),
-    Episode("a new battery", _edited("capacity_kwh: 13.5", "capacity_kwh: 20")),
-    Episode("a typo, and a restart", _edited("battery:", "batery:", is_undone=True)),
-    Episode("a spike, then a stalled feed", _spike_then_stall),
-    Episode("a withdrawn price", _withdrawn_price),
-    Episode("aemo.com.au answers 403", _refused(MONTHLY, 403), "2h", hour=0),
-    Episode("NEMWEB sends a block page", _refused("Reports", "html")),
-    Episode("a dead webhook", _dead_webhook),
-    Episode("a stale meter", lambda home: patch.object(home, "has_meter", False), "30h"),
-    Episode("a stale charge", lambda home: patch.object(home, "has_charge", False), "2h", hour=23),
-    Episode("an impossible charge", _impossible_charge, "2h"),
-    Episode("damaged models", _damaged("models.zip")),
-    Episode("a damaged state", _damaged("state.zip")),
-    Episode("a damaged store", _damaged("store/gridcast-store.json", is_restored=True)),
-    Episode(
-        "a failing policy", _raising("dispatch.policies.receding.RecedingHorizon.value", _OVERFLOW)
-    ),
-    Episode(
-        "a failing forecaster", _raising("forecasting.ensemble.Ensemble.predict", _OVERFLOW), "2h"
-    ),
-    Episode(
-        "a failing refit", _raising("forecasting.ensemble.Ensemble.fit", _OVERFLOW), "2h", hour=0
-    ),
-    Episode("a failing cycle", _raising("pipelines.live.cycle.decide", _OVERFLOW)),
-    Episode("a disk too full for the store", _raising("os.fsync", _FULL)),
-    Episode("an override", _overridden, "2h"),
-)
+FAULTS: dict[str, Fault] = {
+    "a torn line, and a restart": _torn_line,
+    "a new daily charge": _edited("daily_charge: 1.1", "daily_charge: 1.2"),
+    "a new battery": _edited("capacity_kwh: 13.5", "capacity_kwh: 20"),
+    "a typo, and a restart": _edited("battery:", "batery:", is_undone=True),
+    "a spike, then a stalled feed": _spike_then_stall,
+    "a withdrawn price": _withdrawn_price,
+    "aemo.com.au answers 403": _with_refit(_refused(MONTHLY, 403)),
+    "NEMWEB sends a block page": _refused("Reports", "html"),
+    "a dead webhook": _dead_webhook,
+    "a stale meter": lambda home: patch.object(home, "has_meter", False),
+    "a stale charge": lambda home: patch.object(home, "has_charge", False),
+    "an impossible charge": _impossible_charge,
+    "damaged models": _damaged("models.zip"),
+    "a damaged state": _damaged("state.zip"),
+    "a damaged store": _damaged("store/gridcast-store.json", is_restored=True),
+    "a failing policy": _raising("dispatch.policies.receding.RecedingHorizon.value", _OVERFLOW),
+    "a failing forecaster": _raising("forecasting.ensemble.Ensemble.predict", _OVERFLOW),
+    "a failing refit": _with_refit(_raising("forecasting.ensemble.Ensemble.fit", _OVERFLOW)),
+    "a failing cycle": _raising("pipelines.live.cycle.decide", _OVERFLOW),
+    "a disk too full for the store": _raising("os.fsync", _FULL),
+    "an override": _overridden,
+    "Prefect is killed": _prefect_killed,
+}
 
 
 def measure(folder: Path, days: int = DAYS) -> dict[str, float]:
-    """The episodes are spread evenly over the days."""
-    begins = {
-        START + (1 + number * (days - 2) // len(EPISODES)) * DAY + pd.Timedelta(hours=one.hour): one
-        for number, one in enumerate(EPISODES)
-    }
-    with replayed_home(folder / "month", 5, days, _QUICK) as home, ExitStack() as at_end:
-        ends: dict[ExitStack, pd.Timestamp] = {}
-        while home.now < START + days * DAY:
-            if episode := begins.get(home.now):
-                ends[stack := at_end.enter_context(ExitStack())] = home.now + pd.Timedelta(
-                    episode.lasts
-                )
-                stack.enter_context(episode.fault(home))
-            home.interval()
-            for stack in [stack for stack, end in ends.items() if end <= home.now]:
-                stack.close()
-                del ends[stack]
-    statuses = home.statuses
+    """The faults are spread evenly over the days. Each must be over before the next begins."""
+    spacing, unrecovered = days * DAY / len(FAULTS), 0
+    with replayed_home(folder / f"faults-{days}", 5, days, _QUICK) as home:
+        home.interval()
+        for number, (name, fault) in enumerate(FAULTS.items(), 1):
+            before = home.statuses.copy()
+            with fault(home):
+                for _ in range(_FAULT_INTERVALS):
+                    home.interval()
+            plan = home.interval()
+            while home.now < START + number * spacing:
+                plan = home.interval()
+            unrecovered += plan["status"] != "ok"
+            notice(f"{name}: {dict(home.statuses - before)}, and then {plan['status']}")
     return {
-        "intervals_without_plan": statuses["none"],
-        "month_intervals": statuses.total(),
-        "month_faults": len(begins),
-        "degraded_intervals": statuses["degraded"],
-        "fallback_intervals": statuses["fallback"],
+        "intervals_without_plan": home.statuses["none"],
+        "replayed_intervals": home.statuses.total(),
+        "degraded_intervals": home.statuses["degraded"],
+        "fallback_intervals": home.statuses["fallback"],
+        "faults": len(FAULTS),
+        "faults_not_recovered_from": unrecovered,
     }

@@ -36,21 +36,25 @@ TARGETS = {
 
 
 def run(*parts: str) -> dict[str, Any]:
-    """Any of `batch`, `speedup`, `cycle`, `month` and `ingest`; by default, all."""
+    """Any of `batch`, `speedup`, `cycle`, `month` and `ingest`; by default, all.
+
+    The month takes most of an hour. `faults` meets the same faults in two days.
+    """
     measures = {
         "batch": _batch,
         "speedup": _speedup,
         "cycle": _cycle_costs.measure,
         "month": _faulty_month.measure,
     }
-    if unknown := set(parts) - {*measures, "ingest"}:
+    if unknown := set(parts) - {*measures, "ingest", "faults"}:
         raise InputError(
-            f"there is no part {unknown.pop()}; choose from {', '.join(measures)}, ingest"
+            f"there is no part {unknown.pop()}; choose from {', '.join(measures)}, ingest, faults"
         )
     figures: dict[str, Any] = {}
     with tempfile.TemporaryDirectory() as folder:
         for name, measure in measures.items():
             figures |= measure(Path(folder)) if name in parts or not parts else {}
+        figures |= _faulty_month.measure(Path(folder), days=2) if "faults" in parts else {}
     figures |= _ingest.measure() if "ingest" in parts or not parts else {}
     rows = [(key, float(value), TARGETS.get(key, "")) for key, value in figures.items()]
     show_table(pd.DataFrame(rows, columns=["measure", "result", "target"]), "Operations")
