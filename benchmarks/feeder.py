@@ -1,6 +1,7 @@
 """Feeder dispatch on the Ausgrid homes: each method's loss, feasible days and speed.
 
-`python -m benchmarks feeder [FIRST_DAY [DAYS [MODEL]]]` takes every fourth day from the first.
+`python -m benchmarks feeder [FIRST_DAY [DAYS [MODEL]]]` takes every fourth day from the first. The
+model `blended-error` gives the thesis's setting, whose predictions and target see the future.
 """
 
 from typing import Any
@@ -20,14 +21,13 @@ from pipelines.terminal import progress, show_table
 
 PAIRS = {
     "central_ratio": ("receding-horizon", "perfect-information"),
+    "paper_central_ratio": ("receding-horizon-paper", "perfect-information"),
     "local_ratio": ("local-look-ahead", "receding-horizon"),
     "rules_ratio": ("local-rules", "receding-horizon"),
 }
 
 
-def run(
-    first: str = "2012-07-01", count: str = "90", model: str = "blended-error"
-) -> dict[str, Any]:
+def run(first: str = "2012-07-01", count: str = "90", model: str = "auto") -> dict[str, Any]:
     feeder, homes = Feeder.allocated(ieee_european_lv()), ausgrid().coarser("1h")
     homes = homes.fitted_to(feeder.tree.all_homes)
     predictor = Predictor(homes, Forecasts(model=model))
@@ -50,6 +50,8 @@ def run(
         **dict(zip(ratios["key"], ratios["ratio"], strict=True)),
         "step_seconds": methods["step_seconds"].drop("perfect-information").max(),
         "feasible_shares": methods["feasible_share"].to_dict(),
+        "loss_kwh": methods["loss_kwh"].to_dict(),
+        "violation_kwh": methods["violation_kwh"].to_dict(),
         "days": len(dates),
         "sees_future": predictor.forecasts.sees_future,
     }
@@ -57,7 +59,6 @@ def run(
 
 def _ratio(days: pd.DataFrame, key: str, method: str, against: str) -> dict[str, Any]:
     shared = shared_losses_kwh(days, (method, against))
-    common = shared_losses_kwh(days, METHODS).mean()
     every = days.groupby("method")["loss_kwh"].mean()
     return {
         "key": key,
@@ -65,6 +66,5 @@ def _ratio(days: pd.DataFrame, key: str, method: str, against: str) -> dict[str,
         "against": against,
         "days": len(shared),
         "ratio": shared[method].mean() / shared[against].mean(),
-        "where_all_four_did": common[method] / common[against],
         "on_every_day": every[method] / every[against],
     }

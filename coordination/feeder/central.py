@@ -1,12 +1,16 @@
 """Central dispatch on HiGHS: with perfect information (PICO), or on a receding horizon (RHCO)."""
 
+from collections import defaultdict
 from dataclasses import dataclass
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from coordination.feeder.day import Lookahead, Orders
-from coordination.feeder.model import Feeder
+from coordination.feeder.margins import Margins
+from coordination.feeder.model import Feeder, Heating, scaled_store
 from dispatch.model.devices import PV
 from dispatch.solver.problem import Expression, Problem, Solution, SolveError
 from feeders.arrays import Floats
@@ -15,7 +19,7 @@ _VIOLATION_COST = 1e4  # per kWh, against 1 for a kWh lost, so that violations c
 _FORECAST_VIOLATION_COST = 1e2  # a violation that is only predicted may never happen
 _CABLE_PREFERENCE = 1.01  # between equal violations, miss the target and spare the cable
 _CYCLING_COST = 1.001  # between equal losses, curtail and spare the battery
-_MARGINS, _MARGIN_COST = (1.0, 0.5), 1e-3  # shares of the tolerance, and a tie-breaking cost
+_NEAR_SHARES, _NEAR_COST = (1.0, 0.5), 1e-3  # shares of the tolerance, and a tie-breaking cost
 _GAP = 0.01
 _SOME_KW = 1e-6
 
@@ -33,15 +37,23 @@ class CentralPlan:
 
 
 def plan_centrally(
-    feeder: Feeder, window: Lookahead, energy_kwh: Floats, firm_steps: int, time_limit_s: float
+    feeder: Feeder,
+    window: Lookahead,
+    energy_kwh: Floats,
+    firm_steps: int,
+    time_limit_s: float,
+    margins: Margins | None = None,
 ) -> CentralPlan:
     """The plan of least violation and, among those, of least loss: (17) and (21).
 
     Only the first `firm_steps` will be carried out, so only they get the binaries that keep a
     roof whole and a battery to one direction. The problem without binaries goes first, since its
     answer usually needs none. If time runs out with nothing better, that answer is rounded.
+    With `margins`, the plan accepts some loss to end its first step within them.
     """
     programme = _Programme(feeder, window, energy_kwh, firm_steps)
+    if margins:
+        programme.keep(margins)
     relaxed = programme.solve(np.inf)
     rounded = programme.plan(relaxed)
     if not programme.add_binaries(relaxed):
@@ -52,6 +64,21 @@ def plan_centrally(
         return CentralPlan(rounded.store_kw, rounded.pv_kw, optimal=False)
 
 
+class _Store(NamedTuple):
+    """A pool of stores in a programme, in electric units."""
+
+    power_kw: Expression
+    energy_kwh: Expression
+
+
+def _pools(feeder: Feeder, energy_kwh: Floats, apart: bool) -> list[list[int]]:
+    """The rows of `Feeder.stores`, in groups that share a zone, a device and a charge."""
+    pools, zones = defaultdict(list), feeder.tree.zones[feeder.stores.home]
+    for row, likeness in enumerate(zip(zones, feeder.devices, energy_kwh, strict=True)):
+        pools[row if apart else likeness].append(row)
+    return list(pools.values())
+
+
 class _Programme(Problem):
     def __init__(
         self, feeder: Feeder, window: Lookahead, energy_kwh: Floats, firm_steps: int
@@ -60,7 +87,10 @@ class _Programme(Problem):
         self._feeder, self._window, self._firm = feeder, window, slice(firm_steps)
         self._pairs: list[tuple[Expression, Expression]] | None = []
         hours, zones = np.full(window.load_kw.shape[1], window.hours), feeder.tree.zones
-        self._powers = self._add_stores(hours, energy_kwh)
+        # Like stores that act as one make a small programme. A whole day's plan is a bound, so it
+        # keeps them apart: one may then charge from another.
+        self._pools = _pools(feeder, energy_kwh, apart=firm_steps > 1)
+        self._stores = [self._add_pool(pool, hours, energy_kwh[pool].sum()) for pool in self._pools]
         self._roofs = {zone: _Roofs(self, window.pv_kw[zones == zone]) for zone in np.unique(zones)}
         for roofs in self._roofs.values():
             self.minimise((roofs.sun_kw.sum(axis=0) - roofs.output_kw) * hours)
@@ -102,34 +132,46 @@ class _Programme(Problem):
         pv_kw, on_off = np.empty_like(self._window.pv_kw), self._feeder.curtailment == "on-off"
         for zone, roofs in self._roofs.items():
             pv_kw[self._feeder.tree.zones == zone] = roofs.by_home(solution, on_off)
-        store_kw = np.array([solution[power] for power in self._powers])
-        return CentralPlan(store_kw.reshape(-1, pv_kw.shape[1]), pv_kw, solution.optimal)
+        store_kw = np.empty((len(self._feeder.stores.home), pv_kw.shape[1]))
+        for pool, store in zip(self._pools, self._stores, strict=True):
+            store_kw[pool] = solution[store.power_kw] / len(pool)
+        return CentralPlan(store_kw, pv_kw, solution.optimal)
 
-    def _add_stores(self, hours: Floats, energy_kwh: Floats) -> list[Expression]:
-        """Each store's electric power, in the order of `Feeder.stores`."""
-        powers, energies = [], iter(energy_kwh)
-        for battery in self._feeder.batteries.values():
-            physics, flows = battery.physics, battery.add_to(self, hours, next(energies))
-            loss_kw = flows.charge_kw * (1 - physics.charge_efficiency)
-            loss_kw += flows.discharge_kw * (1 / physics.discharge_efficiency - 1)
-            self.minimise(loss_kw * (hours * _CYCLING_COST))
-            powers.append(flows.power_kw)
-        for heating in self._feeder.heating.values():
-            cop, drawn_kw = heating.pump.cop, heating.pump.add_to(self, len(hours))
-            stored = heating.store.add_to(self, hours, next(energies) * cop)
-            self.equal(drawn_kw * cop, stored.power_kw + heating.heat_kw)
-            powers.append(drawn_kw - heating.steady_kw)
-        return powers
+    def keep(self, margins: Margins) -> None:
+        """Charge for the energy by which the first step ends outside each margin."""
+        homes = self._feeder.stores.home[[pool[0] for pool in self._pools]]
+        first_kwh = [store.energy_kwh[0] for store in self._stores]
+        for node, holds in enumerate(self._feeder.below[:, homes]):
+            held_kwh = sum(compress(first_kwh, holds), Expression.of(0.0))
+            short, over = (self.variables(len(margins.chances)) for _ in range(2))
+            self.at_least(held_kwh + short, margins.floor_kwh[:, node])
+            self.at_most(held_kwh - over, margins.ceiling_kwh[:, node])
+            penalty = ((short + over) * (margins.chances * self._feeder.margin_cost)).sum()
+            self.minimise(penalty)
+            self._penalties = self._penalties.sum() + penalty
+
+    def _add_pool(self, pool: list[int], hours: Floats, energy_kwh: float) -> _Store:
+        device, count = self._feeder.devices[pool[0]], len(pool)
+        if isinstance(device, Heating):
+            cop, drawn_kw = device.pump.cop, device.pump.add_to(self, len(hours)) * count
+            heat = scaled_store(device.store, count).add_to(self, hours, energy_kwh * cop)
+            self.equal(drawn_kw * cop, heat.power_kw + device.heat_kw * count)
+            return _Store(drawn_kw - device.steady_kw * count, heat.energy_kwh / cop)
+        physics, flows = device.physics, scaled_store(device, count).add_to(self, hours, energy_kwh)
+        loss_kw = flows.charge_kw * (1 - physics.charge_efficiency)
+        loss_kw += flows.discharge_kw * (1 / physics.discharge_efficiency - 1)
+        self.minimise(loss_kw * (hours * _CYCLING_COST))
+        return _Store(flows.power_kw, flows.energy_kwh)
 
     def _prefer_target(self, flow_kw: Expression, later: slice) -> None:
         """Between equal losses, keep the predicted steps near the target. Their wider tolerance
         will have shrunk when they come, and the margin absorbs forecast errors."""
         target_kw = (self._window.lowest_kw[0, later] + self._window.highest_kw[0, later]) / 2
-        for share in _MARGINS:
+        for share in _NEAR_SHARES:
             over, under = self.variables(len(flow_kw)), self.variables(len(flow_kw))
             width_kw = share * self._feeder.tolerance_kw
             self.between(flow_kw - over + under, target_kw - width_kw, target_kw + width_kw)
-            self.minimise((over + under) * (_MARGIN_COST * self._window.hours))
+            self.minimise((over + under) * (_NEAR_COST * self._window.hours))
 
     def _flows(self) -> list[Expression]:
         feeder, stores, paths = self._feeder, self._feeder.stores, self._feeder.tree.paths()
@@ -138,7 +180,10 @@ class _Programme(Problem):
             Expression.of(row) for row in feeder.below @ self._window.load_kw + steady_kw[:, None]
         ]
         generated = [(zone, -roofs.output_kw) for zone, roofs in self._roofs.items()]
-        stored = zip(feeder.tree.zones[stores.home], self._powers, strict=True)
+        stored = [
+            (feeder.tree.zones[stores.home[pool[0]]], store.power_kw)
+            for pool, store in zip(self._pools, self._stores, strict=True)
+        ]
         for zone, power_kw in (*stored, *generated):
             for node in paths[zone]:
                 flows[node] += power_kw

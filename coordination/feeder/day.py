@@ -91,13 +91,13 @@ class FeederDay:
             self.hours, self.load_kw, self.pv_kw, *self.feeder.bounds_kw(self.target_kw)
         )
 
-    def window(self, step: int, reach: Reach = "24h") -> Lookahead:
+    def window(self, step: int, reach: Reach = "24h", widened: bool = True) -> Lookahead:
         """The view from `step`. After midnight the target and the limits repeat."""
         load_kw, pv_kw = self.predictions[step].load_kw.copy(), self.predictions[step].pv_kw.copy()
         load_kw[:, 0], pv_kw[:, 0] = self.load_kw[:, step], self.pv_kw[:, step]
         lowest, highest = (np.roll(x, -step, axis=1) for x in self.feeder.bounds_kw(self.target_kw))
         # (20) as the text describes it; the printed formula would start at the extra tolerance.
-        widening_kw = np.linspace(0, self.feeder.widening_kw, len(self.times))
+        widening_kw = np.linspace(0, self.feeder.widening_kw * widened, len(self.times))
         lowest[0] -= widening_kw
         highest[0] += widening_kw
         end = len(self.times) - step if reach == "midnight" else None

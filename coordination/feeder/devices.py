@@ -95,6 +95,15 @@ class LookAheadAgents(_Agents):
         steps = window.load_kw.shape[1]
         self._store_kw = moved_on(self._store_kw, steps)
         self._curtailed_kw = moved_on(self._curtailed_kw, steps)
+        physics = self._stores.physics
+        self._bounds_kwh = (
+            physics.reserve_kwh[:, None].repeat(steps, axis=1),
+            physics.capacity_kwh[:, None].repeat(steps, axis=1),
+        )
+
+    def keep(self, least_kwh: Floats, most_kwh: Floats) -> None:
+        """Plan to end the present step within these energies, as far as the stores can."""
+        self._bounds_kwh[0][:, 0], self._bounds_kwh[1][:, 0] = least_kwh, most_kwh
 
     def profiles(self, prices: Floats) -> Floats:
         """Each agent's plan for the window, at its own row of prices."""
@@ -107,6 +116,7 @@ class LookAheadAgents(_Agents):
             RHO,
             store_price + self._charging_loss,
             store_price - self._discharging_loss,
+            bounds_kwh=self._bounds_kwh,
         ).store_kw
         self._curtailed_kw = (self._curtailed_kw - (1 + roof_price) / RHO).clip(0, window.pv_kw)
         homes_kw = window.load_kw - window.pv_kw + self._curtailed_kw

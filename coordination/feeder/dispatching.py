@@ -11,15 +11,24 @@ import numpy as np
 import pandas as pd
 
 from coordination.feeder.central import CentralPlan, plan_centrally
-from coordination.feeder.day import FeederDay, Reach
+from coordination.feeder.day import FeederDay, Orders, Reach
+from coordination.feeder.margins import energy_margins
 from coordination.feeder.pricing import LocalPricing
 from dispatch.model.physics import energy_after, power_range
 from feeders.arrays import Floats
 from feeders.display.cards import Card, Charted
 from feeders.errors import InputError
 
-Method = Literal["perfect-information", "receding-horizon", "local-look-ahead", "local-rules"]
+Method = Literal[
+    "perfect-information",
+    "receding-horizon",
+    "local-look-ahead",
+    "local-rules",
+    "receding-horizon-paper",
+    "no-control",
+]
 METHODS: tuple[Method, ...] = get_args(Method)
+_CAUTIOUS = "receding-horizon", "local-look-ahead"
 NEGLIGIBLE_KW = 1e-3
 
 
@@ -134,8 +143,10 @@ def dispatch_feeder(
     """Dispatch a day, one step at a time. A day that cannot be met still gets a schedule.
 
     Args:
-        method: `perfect-information` (PICO), `receding-horizon` (RHCO), `local-rules` (RHLP), or
-            `local-look-ahead`, which is RHLP with agents that plan.
+        method: `receding-horizon` plans centrally, and `local-look-ahead` by prices among
+            agents that plan. Both keep margins for forecast errors. The thesis's methods are
+            `perfect-information` (PICO), `receding-horizon-paper` (RHCO) and `local-rules` (RHLP).
+            `no-control` leaves the stores idle and the PV on.
         reach: each plan looks 24 hours ahead, or only to midnight.
         time_limit_s: for each central plan. The one plan with perfect information gets 12 times
             as long, as in the thesis.
@@ -149,12 +160,14 @@ def dispatch_feeder(
     energy_kwh, rows, prices, seconds = stores.initial_kwh, [], [], []
     for step in range(steps):
         started = time.perf_counter()
+        margins = energy_margins(day, step, reach) if method in _CAUTIOUS else None
         if agents:
-            orders = agents.act(day.window(step, reach), energy_kwh)
-        elif method == "receding-horizon":
-            plans.append(
-                plan_centrally(feeder, day.window(step, reach), energy_kwh, 1, time_limit_s)
-            )
+            orders = agents.act(day.window(step, reach), energy_kwh, margins)
+        elif method == "no-control":
+            orders = Orders(np.zeros_like(energy_kwh), day.pv_kw[:, step])
+        elif method != "perfect-information":
+            window = day.window(step, reach)
+            plans.append(plan_centrally(feeder, window, energy_kwh, 1, time_limit_s, margins))
             orders = plans[-1].orders(0)
         else:
             plans = plans or [

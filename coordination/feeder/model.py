@@ -25,6 +25,7 @@ StoreT = TypeVar("StoreT", bound=EnergyStore)
 THESIS_BATTERY = Battery(
     power_kw=4 / 0.9, discharge_power_kw=3.6, capacity_kwh=10.8, efficiency=0.9
 )
+MARGIN_COST = 20.0
 
 
 class Heating(Parameters):
@@ -32,6 +33,11 @@ class Heating(Parameters):
 
     The defaults are the thesis's in electric terms: 1.6 kW, 2 kWh of range and 0.36 kW of leakage.
     The pump draws its own power; the leakage in (8) acts on the stored heat alone.
+
+    Attributes:
+        pump: the heat pump.
+        store: the building's range of temperature, as heat.
+        heat_kw: the heat that the building loses.
     """
 
     pump: HeatPump = HeatPump(power_kw=1.6, cop=3.0)
@@ -84,6 +90,8 @@ class Feeder:
         tolerance_kw: how far the transformer's flow may stray from the target.
         widening_kw: the tolerance that a plan adds by its last step, rising evenly from none.
         limit_factor: scales every congestion limit.
+        margin_cost: the kWh of loss that a plan accepts to avoid a kWh of violation that a forecast
+            error would cause. With 0 it keeps no margins.
     """
 
     tree: Tree
@@ -93,6 +101,7 @@ class Feeder:
     tolerance_kw: float = 4.0
     widening_kw: float = 4.0
     limit_factor: float = 1.0
+    margin_cost: float = MARGIN_COST
 
     def __post_init__(self) -> None:
         if unknown := sorted({*self.batteries, *self.heating} - {*self.tree.all_homes}):
@@ -107,10 +116,11 @@ class Feeder:
                 )
         if self.curtailment not in ("on-off", "continuous"):
             raise InputError(f"curtailment is on-off or continuous, not {self.curtailment!r}")
-        if not all(
-            0 <= x < np.inf for x in (self.tolerance_kw, self.widening_kw, self.limit_factor)
-        ):
-            raise InputError("the tolerance, its widening and the limit factor cannot be negative")
+        sizes = self.tolerance_kw, self.widening_kw, self.limit_factor, self.margin_cost
+        if not all(0 <= size < np.inf for size in sizes):
+            raise InputError(
+                "the tolerance, its widening, the limit factor and margin_cost cannot be negative"
+            )
 
     @classmethod
     def allocated(
@@ -128,14 +138,14 @@ class Feeder:
         heating = {
             home: Heating(
                 pump=HeatPump(power_kw=one.pump.power_kw * devices, cop=one.pump.cop),
-                store=_scaled(one.store, devices),
+                store=scaled_store(one.store, devices),
                 heat_kw=one.heat_kw,
             )
             for home, one in self.heating.items()
         }
         return replace(
             self,
-            batteries={home: _scaled(one, devices) for home, one in self.batteries.items()},
+            batteries={home: scaled_store(one, devices) for home, one in self.batteries.items()},
             heating=heating,
             tolerance_kw=self.tolerance_kw * market,
             widening_kw=self.widening_kw * market,
@@ -145,6 +155,11 @@ class Feeder:
     @cached_property
     def below(self) -> Floats:
         return self.tree.below()
+
+    @cached_property
+    def devices(self) -> list[Battery | Heating]:
+        """The device behind each of `stores`."""
+        return [*self.batteries.values(), *self.heating.values()]
 
     @cached_property
     def stores(self) -> Stores:
@@ -182,6 +197,7 @@ def draw_homes(tree: Tree, count: int, what: str, seed: int) -> list[str]:
     return [homes[number] for number in sorted(order[:count])]
 
 
-def _scaled(store: StoreT, factor: float) -> StoreT:
+def scaled_store(store: StoreT, factor: float) -> StoreT:
+    """With its power and capacity multiplied."""
     sizes = store.model_dump(include={"power_kw", "discharge_power_kw", "capacity_kwh"})
     return store.model_copy(update={key: size and size * factor for key, size in sizes.items()})

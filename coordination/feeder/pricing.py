@@ -15,6 +15,7 @@ from coordination.feeder.devices import (
     RuleAgents,
     moved_on,
 )
+from coordination.feeder.margins import Margins
 from coordination.feeder.model import Feeder
 from dispatch.model.physics import Quantity
 from feeders.arrays import Floats
@@ -115,6 +116,7 @@ class LocalPricing:
 
     def __init__(self, feeder: Feeder, look_ahead: bool, seed: int = 0) -> None:
         self.agents: DeviceAgents = (LookAheadAgents if look_ahead else RuleAgents)(feeder, seed)
+        self._feeder = feeder
         zones, paths = feeder.tree.zones, feeder.tree.paths()
         self._zones = np.append(zones[feeder.stores.home], zones)
         counts = feeder.below.sum(axis=1) + feeder.below[:, feeder.stores.home].sum(axis=1)
@@ -129,11 +131,13 @@ class LocalPricing:
         for node, path in enumerate(paths[1:], start=1):
             self.parents[path[1]].children.append(self.parents[node])
 
-    def act(self, window: Lookahead, energy_kwh: Floats) -> Orders:
+    def act(self, window: Lookahead, energy_kwh: Floats, margins: Margins | None = None) -> Orders:
         self.agents.observe(window, energy_kwh)
         for parent, *bounds in zip(self.parents, window.lowest_kw, window.highest_kw, strict=True):
             parent.observe(*bounds)
         if isinstance(self.agents, LookAheadAgents):
+            if margins:
+                self.agents.keep(*margins.by_store(self._feeder))
             self._negotiate(self.agents, window.load_kw.shape[1])
         market, offers = self.parents[0], self.agents.offers(SHIFTS)
         rungs = np.empty(len(offers), int)

@@ -36,7 +36,10 @@ def shared_losses_kwh(days: pd.DataFrame, methods: Iterable[str]) -> pd.DataFram
 
 
 def by_method(days: pd.DataFrame) -> pd.DataFrame:
-    """The means of `by_day`, with the loss on the days that every method kept feasible too."""
+    """The means of `by_day`, with the loss on the days that every method kept feasible too.
+
+    `no-control` seldom keeps one, so it has no say in which those are, and no such loss.
+    """
     table = days.groupby("method", sort=False).agg(
         feasible_share=("feasible", "mean"),
         loss_kwh=("loss_kwh", "mean"),
@@ -45,5 +48,6 @@ def by_method(days: pd.DataFrame) -> pd.DataFrame:
         slowest_seconds=("slowest_seconds", "max"),
         timed_out=("timed_out", "sum"),
     )
-    table.insert(1, "feasible_loss_kwh", shared_losses_kwh(days, table.index).mean())
+    controlled = table.index.drop("no-control", errors="ignore")
+    table.insert(1, "feasible_loss_kwh", shared_losses_kwh(days, controlled).mean())
     return table

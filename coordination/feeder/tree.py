@@ -25,6 +25,8 @@ class CongestionPoint(Parameters):
     """A cable or station that limits the sum of all that lies below it.
 
     Attributes:
+        name: what the results and the points below call it.
+        parent: the point that it hangs on, or `market` for the transformer.
         limit_kw: one value, or one for each step of the day.
         export_limit_kw: the limit on reverse flow, if it differs.
         homes: those that hang directly on this point.
@@ -46,7 +48,12 @@ class CongestionPoint(Parameters):
 
 
 class Tree(Parameters):
-    """Congestion points in any order, and the `homes` that hang directly on the transformer."""
+    """What lies between the transformer and the homes.
+
+    Attributes:
+        points: the congestion points, in any order: up to 1,000, nested up to 50 deep.
+        homes: those that hang directly on the transformer.
+    """
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
 

@@ -6,12 +6,10 @@ data:
   synthetic_days: 31      # used only when there are no files
 
 days: 1
-forecast:
-  model: blended-error    # sees the future
 tightness:
   congestion: 0.4
 
 batch:
   sweep:
     allocation: [1, 2, 3, 4, 5, 6, 7, 8]
-  figures: [methods.*.feasible_share, methods.*.loss_kwh]
+  figures: [methods.*.feasible_share, methods.*.loss_kwh, methods.*.violation_kwh]

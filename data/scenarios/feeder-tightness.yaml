@@ -6,8 +6,6 @@ data:
   synthetic_days: 31      # used only when there are no files
 
 days: 1
-forecast:
-  model: blended-error    # sees the future
 
 batch:
   cases:
@@ -21,4 +19,4 @@ batch:
     market 0.75: {tightness.market: 0.75}
     market 0.5: {tightness.market: 0.5}
     market 0.25: {tightness.market: 0.25}
-  figures: [methods.*.feasible_share, methods.*.loss_kwh]
+  figures: [methods.*.feasible_share, methods.*.loss_kwh, methods.*.violation_kwh]

@@ -22,8 +22,15 @@ devices:
   curtailment: on-off     # or continuous
 
 forecast:
-  model: blended-error    # sees the future; or a forecaster, such as profile or linear
+  model: auto             # or a forecaster by name; blended-error, the thesis's, sees the future
 
 tolerance_kw: 4
 widening_kw: 4
-methods: [perfect-information, receding-horizon, local-look-ahead, local-rules]
+margin_cost: 20           # higher keeps more days feasible, and curtails more
+methods:
+  - perfect-information   # the bound
+  - receding-horizon
+  - local-look-ahead
+  - local-rules
+  - receding-horizon-paper
+  - no-control

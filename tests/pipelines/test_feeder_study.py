@@ -27,8 +27,8 @@ def test_the_users_own_tree_and_files_give_a_report_that_names_violations(tmp_pa
     assert f"the bound at {NAME}, 2025-01-03T" in text
     assert "no day that every method kept feasible" in text
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
-    assert summary["sees_future"]
-    assert [one["feasible_share"] for one in summary["methods"].values()] == [0] * 4
+    assert not summary["sees_future"]
+    assert [one["feasible_share"] for one in summary["methods"].values()] == [0] * 6
     schedule = pd.read_csv(tmp_path / "out" / "schedule.csv")
     assert set(schedule.query("device == 'battery'")["home"]) == {1}
 

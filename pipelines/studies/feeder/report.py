@@ -18,15 +18,21 @@ def add_methods(report: Report, schedules: Sequence[FeederSchedule]) -> None:
     methods = by_method(days)
     report.summary["methods"] = methods.to_dict("index")
     for name, row in methods.iterrows():
-        detail = f"lost a day; {row['feasible_share']:.0%} of days feasible"
-        report.headline(str(name), f"{row['loss_kwh']:,.1f} kWh", detail)
-    report.section("Methods", "Loss is curtailed PV plus the batteries' conversion losses.")
+        detail = (
+            f"{row['loss_kwh']:,.1f} kWh lost and {row['violation_kwh']:,.1f} past a bound a day"
+        )
+        report.headline(str(name), f"{row['feasible_share']:.0%} of days feasible", detail)
+    report.section(
+        "Methods",
+        "Loss is curtailed PV plus the batteries' conversion losses. Margins for forecast errors "
+        "add to it, and keep more days feasible. Perfect information is the bound.",
+    )
     if cut_short := methods["timed_out"].sum():
         report.warning(f"Plans cut short by the time limit, and so perhaps not best: {cut_short}.")
     advice = (
         "and there is no day that every method kept feasible, on which to compare their losses"
         if methods["feasible_loss_kwh"].isna().all()
-        else "so compare the feasible loss: that on the days which every method kept feasible"
+        else "so compare the feasible loss: that on the days which every controller kept feasible"
     )
     report.table(
         "methods",
@@ -54,8 +60,7 @@ def add_day(report: Report, schedules: Sequence[FeederSchedule]) -> None:
     lowest, highest = feeder.bounds_kw(day.target_kw)
     report.section(f"The day of most loss: {date:%Y-%m-%d}")
     flows = pd.DataFrame({name: one.flows_kw[MARKET] for name, one in shown.items()})
-    idle_kw = (day.load_kw - day.pv_kw).sum(axis=0) + feeder.stores.steady_kw.sum()
-    figure = charts.lines(flows.assign(**{"no control": idle_kw}), "kW")
+    figure = charts.lines(flows, "kW")
     for bound, fill in ((lowest[0], None), (highest[0], "tonexty")):
         figure.add_scatter(x=charts.axis(day.times), y=bound, name="target", mode="none", fill=fill)
     figure.update_traces({"fillcolor": "rgba(28, 37, 48, 0.13)"}, {"name": "target"})

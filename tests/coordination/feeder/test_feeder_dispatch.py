@@ -4,6 +4,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import ndtri
 
 from coordination import (
     Feeder,
@@ -18,8 +19,10 @@ from coordination import (
 from coordination.feeder.central import plan_centrally
 from coordination.feeder.devices import LookAheadAgents, RuleAgents
 from coordination.feeder.dispatching import METHODS
+from coordination.feeder.margins import LEVELS, energy_margins
 from coordination.feeder.model import THESIS_BATTERY
 from coordination.predictions import Prediction
+from dispatch.model.devices import Battery
 from dispatch.model.physics import StorePhysics
 from dispatch.planners.checks import store_excess
 
@@ -32,12 +35,15 @@ TREE = Tree(
     ],
 )
 FEEDER = Feeder(TREE, {"c": THESIS_BATTERY}, {"b": Heating()}, tolerance_kw=1, widening_kw=0)
+CONTROLLED = [method for method in METHODS if method != "no-control"]
 SUN = np.outer([2, 2.5, 1.5], [0, 0, 1, 1, 0, 0])
 
 
-def foreseen(feeder, load_kw, pv_kw, target_kw):
+def foreseen(feeder, load_kw, pv_kw, target_kw, spread_kw=0.0):
     load_kw = np.full((3, 6), load_kw, float)
-    views = [Prediction(*np.roll([load_kw, pv_kw, 0 * pv_kw], -step, 2)) for step in range(6)]
+    views = [
+        Prediction(*np.roll([load_kw, pv_kw, 0 * pv_kw + spread_kw], -step, 2)) for step in range(6)
+    ]
     return FeederDay(feeder, TIMES, load_kw, pv_kw, np.full(6, target_kw, float), views, True)
 
 
@@ -52,7 +58,7 @@ def assert_devices_obeyed(schedule):
 
 def test_methods_keep_every_bound_and_rank_by_what_they_know():
     day = foreseen(FEEDER, 0.5, SUN, 1.0)
-    schedules = {method: dispatch_feeder(day, method) for method in METHODS}
+    schedules = {method: dispatch_feeder(day, method) for method in CONTROLLED}
     for schedule in schedules.values():
         assert schedule.feasible
         assert schedule.loss_kwh >= 0.99 * schedules["perfect-information"].loss_kwh > 0
@@ -78,7 +84,7 @@ def test_look_ahead_agents_reach_the_central_optimum():
     )
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", CONTROLLED)
 def test_an_impossible_day_names_the_node_time_and_amount(method):
     load_kw = np.full((3, 6), 0.5)
     load_kw[1, 0] = 5.0  # the lane takes 3 kW, and its battery can give 5.4 kWh at 90% in 4 h
@@ -136,7 +142,7 @@ def test_an_agent_hears_only_its_own_price():
 
 def test_a_feeder_with_no_stores_is_dispatched_by_curtailment_alone():
     day = foreseen(Feeder(TREE, tolerance_kw=2.3), 0.5, SUN, 0.0)
-    assert all(dispatch_feeder(day, method).feasible for method in METHODS[2:])
+    assert all(dispatch_feeder(day, method).feasible for method in CONTROLLED)
 
 
 def test_the_tolerance_widens_from_alpha_to_alpha_plus_the_extra():
@@ -157,3 +163,42 @@ def test_on_real_forecasts_no_method_sees_the_future():
         assert not one.sees_future
         np.testing.assert_array_equal(one.flows_kw[:3], other.flows_kw[:3])
         assert (one.flows_kw[3:] != other.flows_kw[3:]).any(axis=None)
+
+
+def test_no_control_loses_nothing_and_passes_the_homes_flow_on():
+    schedule = dispatch_feeder(foreseen(FEEDER, 0.5, SUN, 1.0), "no-control")
+    assert schedule.flows_kw["market"].to_numpy() == pytest.approx(1.86 - SUN.sum(axis=0))
+    assert (schedule.loss_kwh, schedule.feasible) == (0, False)
+
+
+def test_a_margin_is_the_energy_that_a_quantile_would_draw_past_the_bound():
+    large = Battery(power_kw=50, capacity_kwh=500, efficiency=0.8)
+    day = foreseen(Feeder(TREE, {"a": large}, tolerance_kw=0.5), 2.0, 0 * SUN, 6.0, 1 / 3**0.5)
+    margins, beyond_kwh = energy_margins(day, 3, "midnight"), (ndtri(LEVELS) - 0.5) * 8
+    assert margins.floor_kwh[:, 0] == pytest.approx(beyond_kwh / 0.8)
+    assert margins.ceiling_kwh[:, 0] == pytest.approx(500 - beyond_kwh * 0.8)
+
+
+@pytest.mark.parametrize(("soc", "error_kw"), [(0.05, 0.6), (0.95, -0.6)])
+def test_margins_absorb_an_error_that_breaks_the_thesis_plan(soc, error_kw):
+    battery = THESIS_BATTERY.model_copy(update={"initial_soc": soc})
+    feeder = Feeder(TREE, {"a": battery}, tolerance_kw=1, widening_kw=0)
+    evening = np.tile(np.arange(6) == 4, (3, 1))
+    expected = foreseen(feeder, 1.0, 0 * SUN, 3.0, spread_kw=0.9 * evening)
+    day = replace(expected, load_kw=expected.load_kw + error_kw * evening)
+    assert dispatch_feeder(day, "receding-horizon").feasible
+    assert dispatch_feeder(day, "local-look-ahead").feasible
+    assert not dispatch_feeder(day, "receding-horizon-paper").feasible
+    careless = replace(day, feeder=replace(feeder, margin_cost=0))
+    assert not dispatch_feeder(careless, "local-look-ahead").feasible
+
+
+def test_like_stores_planned_as_one_lose_what_they_would_apart():
+    tree = Tree(homes=["a", "b", "c"])
+    stores = dict.fromkeys("abc", THESIS_BATTERY), dict.fromkeys("ab", Heating())
+    feeder = Feeder(tree, *stores, "continuous", tolerance_kw=1, widening_kw=0)
+    day = foreseen(feeder, 0.5, SUN, 0.5)
+    pooled = dispatch_feeder(day, "receding-horizon-paper", "midnight")
+    apart = dispatch_feeder(day, "perfect-information")
+    assert pooled.feasible and pooled.loss_kwh == pytest.approx(apart.loss_kwh, rel=1e-3)
+    assert pooled.store_kw[0] == pytest.approx(pooled.store_kw[2]) and pooled.loss_kwh > 0
