@@ -1,10 +1,11 @@
 """Real-time balancing on case9, case14, case57 and CINELDI: speed, spikes and tight lines.
 
-`python -m benchmarks microgrids [DAY]`; docs/microgrids.md has the method.
+`python -m benchmarks microgrids [DAY]`; docs/results.md has the method.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from operator import mul
 from typing import Any
 
@@ -37,6 +38,7 @@ TARIFF = TimeOfUse(
 PV_SHARE = 0.6
 HEADROOMS = (0.5, 0.25, 0.1)
 """How far every rating lies above the tightest that the offline optimum can meet."""
+_CAUSAL: dict[Method, str] = {"spread": "", "paper": "paper_", "naive": "naive_"}
 _LINE_TRIALS = (9, "synthetic"), (12, "measured"), (16, "measured"), (20, "synthetic")
 
 
@@ -88,11 +90,11 @@ class Case:
         sizes = homes_at_buses(self.grid, PAPER_HOMES[name])
         self.district = MicrogridNetwork.of(self.grid, sizes, pool, PV_SHARE)
         self.lines = Lines.of(self.grid.rated(1e9), self.district.buses, rating_share=1e6)
+        self._forecast = cache(partial(self.district.day_ahead, midnight, SLOT, TARIFF))
         self.plan, self._minutes = self.planned(Equipment()), one_minute()
 
     def planned(self, equipment: Equipment, pv_quantile: float = 0.5) -> list[Slot]:
-        day = self.district.day_ahead(self.midnight, SLOT, TARIFF, pv_quantile=pv_quantile)
-        return plan_day(equipment, self.district.homes, day)
+        return plan_day(equipment, self.district.homes, self._forecast(pv_quantile=pv_quantile))
 
     def trial(
         self,
@@ -140,7 +142,7 @@ def shortfall(case: Case) -> Iterator[dict[str, Any]]:
         (60, "synthetic"),
     ):
         trial = case.trial(12, slices, swings, pv_of_forecast=0.9)
-        methods: list[Method] = ["spread", "paper", "naive"]
+        methods: list[Method] = [*_CAUSAL]
         methods += ["offline"] if slices == 60 else []
         peaks = {each: trial.run(each).figures()["peak_deviation_kw"] for each in methods}
         row = {"grid": case.name, "slice_s": 900 // slices, "swings": swings}
@@ -168,14 +170,13 @@ def every_line_tight(case: Case) -> Iterator[dict[str, Any]]:
 
 
 def _compared(loose: Trial, limit_kw: Floats) -> dict[str, Any]:
-    ours, paper = (loose.limited(limit_kw).run(method) for method in ("spread", "paper"))
-    return {
-        "binds": bool((loose.peaks_kw("spread") > limit_kw + 1e-3).any()),
-        "violations": _violations(ours),
-        "overload_kw": ours.overload_kw.max(),
-        "paper_violations": _violations(paper),
-        "paper_overload_kw": paper.overload_kw.max(),
-    }
+    """Each causal method within these limits. The offline optimum is known to keep them."""
+    row: dict[str, Any] = {"binds": bool((loose.peaks_kw("spread") > limit_kw + 1e-3).any())}
+    for method, prefix in _CAUSAL.items():
+        outcome = loose.limited(limit_kw).run(method)
+        row[f"{prefix}violations"] = _violations(outcome)
+        row[f"{prefix}overload_kw"] = outcome.overload_kw.max()
+    return row
 
 
 def _violations(outcome: BalancingResult) -> int:
@@ -234,13 +235,17 @@ def run(day: str = "2013-01-22") -> dict[str, Any]:
         overload_kw=("overload_kw", "max"),
         paper_failed=("paper_violations", np.count_nonzero),
         paper_overload_kw=("paper_overload_kw", "max"),
+        naive_failed=("naive_violations", np.count_nonzero),
+        naive_overload_kw=("naive_overload_kw", "max"),
     )
     show_table(by_headroom, "Every line close to the least that hindsight needs")
     show_table(pd.DataFrame(low_quantile(cases[-1])), "CINELDI: planning on a low PV quantile")
     return {
         "seconds": speeds["tight_s"].iloc[-1],
         "peak_ratio": peaks["ratio"].max(),
-        "violations": lines["violations"].sum() + speeds["violations"].sum(),
+        "violations": sum(table["violations"].sum() for table in (lines, speeds, stress)),
+        "failed_tight_trials": by_headroom["failed"].sum(),
+        "peak_deviation_kw": peaks.query("slice_s == 15").to_dict("records"),
         "binding_trials": lines["binds"].sum(),
         "dc_error_mw": speeds["dc_error_mw"].max(),
         "every_line_tight": by_headroom.to_dict("records"),

@@ -74,10 +74,17 @@ class ThreeSteps:
             trades += self._repair(aim.lines, drawn_kw, low_kw, high_kw)
             drawn_kw = trades.drawn_kw
 
-        # Shedding twice the excess moves the stored surplus toward half of the PV.
-        shed_kw = np.clip(2 * (drawn_kw - aim.curtail_above_kw), 0.0, pv_kw)
+        shed_kw = np.clip(aim.shedding.gain * (drawn_kw - aim.shedding.above_kw), 0.0, pv_kw)
         stores_kw = np.clip(drawn_kw - load_kw + pv_kw - shed_kw, all_least_kw, all_most_kw)
-        store_kw = fill(stores_kw, fleet.edges, aim.centre_kw, least_kw, most_kw)
+        centre_kw = aim.centre_kw
+        if centre_kw.any():
+            # Stores that are on their way take a swing first, as far as they can without turning
+            # back or passing their plan: an idle store would lose energy in cycling.
+            whole_kw = centre_kw * (later + 1)
+            free_kw = np.clip([whole_kw.clip(max=0), whole_kw.clip(min=0)], least_kw, most_kw)
+            total_kw = stores_kw.clip(*map(fleet.total, free_kw))
+            centre_kw = fill(total_kw, fleet.edges, centre_kw, *free_kw)
+        store_kw = fill(stores_kw, fleet.edges, centre_kw, least_kw, most_kw)
         self._rule.record(trades.market_kw, store_kw)
         return SliceDecision(
             store_kw, load_kw + stores_kw - drawn_kw, trades, repaired or aim.repaired

@@ -21,7 +21,13 @@ from feeders.series.track import runs
 
 
 class ParkedEVs(Window):
-    """The EVs of a `share` of the homes, which are plugged in during this window."""
+    """The EVs of a `share` of the homes, which are plugged in during this window.
+
+    Attributes:
+        share: of each microgrid's homes.
+        arrival_soc, departure_soc: the charge when the window opens, and when it closes.
+        battery: each EV's.
+    """
 
     share: Share
     arrival_soc: Share = 0.5
@@ -34,6 +40,7 @@ class Equipment(Parameters):
 
     Attributes:
         battery: one for the whole microgrid.
+        evs: by default 70% of homes have one overnight, 20% by day and 10% always.
         planned_power_share: how much of a store's power the plan may use. A store that is planned
             at its limit has none left to balance with.
     """

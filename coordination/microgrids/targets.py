@@ -7,7 +7,7 @@ import numpy as np
 
 from coordination.microgrids.fleet import Fleet
 from coordination.microgrids.repair import Repair
-from coordination.microgrids.reserves import Reserves
+from coordination.microgrids.reserves import Reserves, Shedding
 from coordination.microgrids.slot import Lines, Slot
 from coordination.microgrids.trading import Preferences, Trades, trade
 from feeders.arrays import Floats
@@ -22,14 +22,14 @@ class Aim:
 
     Attributes:
         centre_kw: the power of each store from which cave filling starts.
-        curtail_above_kw: a microgrid that draws more than this sheds PV rather than store it.
+        shedding: how much PV to curtail rather than store.
         lines: the limits to repair to.
         repaired: whether the lines have already changed `trades`.
     """
 
     trades: Trades
     centre_kw: Floats
-    curtail_above_kw: Floats
+    shedding: Shedding
     lines: Lines
     repaired: bool = False
 
@@ -53,7 +53,8 @@ class PaperRule:
 
     def aim(self, left_h: float, energy_kwh: Floats, load_kw: Floats, pv_kw: Floats) -> Aim:
         level = Trades.only_market(self._unbought_kwh / left_h)
-        return Aim(level, np.zeros(len(energy_kwh)), np.full(len(pv_kw), np.inf), self._lines)
+        never = Shedding(np.full(len(pv_kw), np.inf), gain=1.0)
+        return Aim(level, np.zeros(len(energy_kwh)), never, self._lines)
 
     def record(self, market_kw: Floats, store_kw: Floats) -> None:
         self._unbought_kwh = self._unbought_kwh - market_kw * self._hours
@@ -75,7 +76,7 @@ class SpreadRule:
         self._preferences, self._repair = preferences, Repair(fleet.sizes, preferences)
         self._load, self._pv = _Expectation(slot.load_kw, hours), _Expectation(slot.pv_kw, hours)
         self._lost_kwh, self._due_kwh = np.zeros(len(slot.market_kw)), np.empty(0)
-        self._reserves = Reserves(lines, slot.hours, hours)
+        self._reserves = Reserves(lines, slot, hours)
 
     def aim(self, left_h: float, energy_kwh: Floats, load_kw: Floats, pv_kw: Floats) -> Aim:
         steady_kw = self._fleet.steady_kw(energy_kwh, left_h)
@@ -88,20 +89,19 @@ class SpreadRule:
         high_kw = demand_kw + stores_kw + losses_kw
         low_kw = high_kw - sun_kw
 
-        self._reserves.observe((load_kw - self._load.mean_kw) - (pv_kw - self._pv.mean_kw))
-        safe_low_kw, safe_high_kw = self._reserves.narrowed(low_kw, high_kw, left_h)
+        self._reserves.observe(load_kw - self._load.mean_kw, pv_kw - self._pv.mean_kw)
+        safe = self._reserves.narrowed(low_kw, high_kw, left_h)
 
         trades = Trades.only_market(self._slot.market_kw)
-        trades += trade(self._slot.market_kw, safe_low_kw, safe_high_kw, self._preferences)
+        trades += trade(self._slot.market_kw, safe.low_kw, safe.high_kw, self._preferences)
         # Repairing within the lasting ranges first, no microgrid is starved all slot long.
         level_kw = trades.drawn_kw
         if repaired := self._lines.are_overloaded(level_kw):
             ranges = np.minimum(low_kw, level_kw), np.maximum(high_kw, level_kw)
-            trades += self._repair(self._lines, level_kw, *ranges)
+            trades += self._repair(self._lines, level_kw, *ranges, safe)
         lines = self._reserves.limits(trades.drawn_kw, demand_kw + sun_kw, left_h)
-        # A surplus is stored before it is shed, as a reserve against a late cloud.
-        shed_above_kw = np.maximum(safe_low_kw, low_kw + sun_kw / 4)
-        return Aim(trades, steady_kw, shed_above_kw, lines, repaired)
+        shedding = self._reserves.shedding(low_kw, high_kw, safe, left_h)
+        return Aim(trades, steady_kw, shedding, lines, repaired)
 
     def record(self, market_kw: Floats, store_kw: Floats) -> None:
         self._due_kwh -= self._fleet.total(store_kw) * self._hours

@@ -9,7 +9,9 @@ from coordination.microgrids import control
 from coordination.microgrids.balancing import balance
 from coordination.microgrids.day_ahead import DayAhead, Equipment, plan_day
 from coordination.microgrids.district import MicrogridNetwork, homes_at_buses, shaped
-from coordination.microgrids.fleet import Fleet
+from coordination.microgrids.fleet import Fleet, StoreGroup
+from coordination.microgrids.slot import Slot
+from dispatch.model.devices import Battery
 from dispatch.model.tariffs import Flat
 from feeders.clock import parse_time
 from feeders.errors import InputError
@@ -158,3 +160,21 @@ def test_bad_actuals_are_refused(plan, lines, swinging):
         balance(plan[48], lines, load_kw[:, 1:], pv_kw[:, 1:])
     with pytest.raises(InputError, match="must be numbers"):
         balance(plan[48], lines, load_kw * np.nan, pv_kw)
+
+
+def test_a_surplus_is_kept_against_a_late_cloud_behind_a_closed_line(plan, lines):
+    slot, ones = plan[48], np.ones((60, 1))
+    needed_kw = slot.market_kw + slot.pv_kw
+    clouded = np.where(np.arange(60) < 45, 1.5, 0.7)[:, None]
+    closed = replace(lines, limit_kw=0 * lines.limit_kw + 1)
+    outcome = balance(slot, closed, ones * slot.load_kw, clouded * needed_kw)
+    assert faults(outcome) == [0, 0, 0]
+
+
+def test_a_charging_store_takes_a_swing_before_an_idle_one_cycles(plan, lines):
+    battery, load_kw = Battery(power_kw=20, capacity_kwh=40, efficiency=0.8), np.full(8, 10.0)
+    stores = StoreGroup(0, battery, 20, 22), StoreGroup(0, battery, 20, 20)
+    slot = Slot(0.25, load_kw + 10 * (np.arange(8) == 0), load_kw, 0 * load_kw, stores)
+    swung_kw = load_kw + np.outer(np.resize([5, -5], 60), np.arange(8) == 0)
+    outcome = balance(slot, lines, swung_kw, 0 * swung_kw)
+    assert outcome.figures()["extra_purchase_kwh"] == pytest.approx(0, abs=0.01)
