@@ -20,6 +20,7 @@ class Habit(Parameters):
     """An appliance, and how a household uses it.
 
     Attributes:
+        appliance: as in a site.
         usage: how likely it is to be used in each local hour from midnight, on any scale. By
             default the hours of its windows are equally likely.
         least_minutes: the shortest use within an hour, unless it is a single run.

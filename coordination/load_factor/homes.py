@@ -25,6 +25,8 @@ class Household(Prosumer):
     """A home whose appliances can be scheduled.
 
     Attributes:
+        habits: its appliances, if a table does not list them.
+        battery: it is planned with the appliances.
         least_charge_kw, least_discharge_kw: the battery runs at least this hard, or rests.
         final_soc: the battery's charge at the end of each day.
     """

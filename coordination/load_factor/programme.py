@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pydantic import model_validator
 
 from coordination.load_factor.habits import Habit
 from coordination.load_factor.homes import Household
@@ -20,38 +21,52 @@ from dispatch.solver.problem import Expression, Problem, SolveError
 from feeders.arrays import Floats
 from feeders.errors import InputError
 
-# The square of a deviation is drawn through these multiples of the mean load, and straight beyond.
+# The square of a power is drawn through these multiples of the mean load, and straight beyond.
 _CORNERS = np.array([0, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1, 1.5, 2, 3, 5])
 _BREACH_PER_KWH = 1000.0
+DULL_LEVEL, _DULL_CHANCE = 0.1, 0.3  # Swanson's rule lets that quantile stand for 30% of the days
 
 
 class ApplianceWeights(Parameters):
-    """What the objective adds to the community's bill, in dollars.
+    """What the objective adds to the community's bill, in dollars."""
 
-    Attributes:
-        load_factor: for each hour, by the square of the appliances' distance in kW from their mean.
-        consumption: times the cost of the appliances' energy at the buying price.
-        heavy: for each hour in which a heavy appliance runs.
-        imports: for each kWh bought.
-        peak_import: for each kW of the day's highest import. It is not the paper's, and by default
-            only keeps the batteries from charging at once where that saves nothing.
-    """
-
-    load_factor: NonNegative = 0.1
+    meter: NonNegative = 0.1
+    """For each hour, by the square of the kW that the meter imports, over the number of homes. It
+    flattens what the grid sees. It is 0 where `load_factor` is given without it."""
+    load_factor: NonNegative = 0.0
+    """The paper's term: for each hour, by the square of the appliances' distance in kW from their
+    mean. It leaves out PV and batteries, so it can raise the meter's peak."""
     consumption: NonNegative = 0.0
+    """Times the cost of the appliances' energy at the buying price."""
     heavy: NonNegative = 0.0
+    """For each hour in which a heavy appliance runs."""
     imports: NonNegative = 0.0
+    """For each kWh bought."""
     peak_import: NonNegative = 0.001
+    """For each kW of the day's highest import. By default it only keeps the batteries from charging
+    at once where that saves nothing."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_term_unless_both_are_named(cls, given: object) -> object:
+        if isinstance(given, dict) and "load_factor" in given:
+            return {"meter": 0.0, **given}
+        return given
+
+    def without_flattening(self) -> ApplianceWeights:
+        return self.model_copy(update={"meter": 0.0, "load_factor": 0.0})
 
 
 PAPER_WEIGHTS = ApplianceWeights(consumption=1, heavy=10, imports=100, load_factor=100)
 
 
 class Search(Parameters):
-    """Each day's solve stops within `gap` of the optimum, or after `seconds`."""
+    """When each day's solve stops."""
 
     gap: NonNegative = 0.01
+    """Within this share of the optimum."""
     seconds: Positive = 60.0
+    """Or after this long, with a warning."""
 
 
 class DayPlan(NamedTuple):
@@ -80,6 +95,7 @@ class DayInputs:
         meter: the community's connection and tariff.
         habit_kw: for each home, one row an appliance.
         energy_kwh: each home's battery at the start.
+        dull_pv_kw: the PV at the quantile `DULL_LEVEL` of its forecast, if that is known.
     """
 
     times: pd.DatetimeIndex
@@ -87,6 +103,7 @@ class DayInputs:
     outlook: Outlook
     habit_kw: Sequence[Floats]
     energy_kwh: Floats
+    dull_pv_kw: Floats | None = None
 
 
 def plan_day(
@@ -104,7 +121,7 @@ def plan_day(
     breach = _BREACH_PER_KWH + 10 * (
         weights.heavy + weights.imports + weights.consumption + weights.peak_import
     )
-    breach += 2 * total_kw * weights.load_factor
+    breach += 2 * total_kw * (weights.load_factor + weights.meter)
     powers, batteries, stored = [], [], []
     for home, habit_kw, start_kwh in zip(homes, day.habit_kw, day.energy_kwh, strict=True):
         own = [Expression.of(row) for row in habit_kw]
@@ -135,9 +152,18 @@ def plan_day(
     problem.minimise(peak * weights.peak_import)
     problem.minimise(bought * weights.imports)
     problem.minimise(demand * (day.outlook.table[:, BUY] * weights.consumption))
+    mean_kw = sum(habit_kw.sum() for habit_kw in day.habit_kw) / len(hours)
+    if move and weights.meter:
+        squared = _squared(problem, bought, mean_kw)
+        if day.dull_pv_kw is not None:  # work that is piled under the sun peaks when that fails
+            dull = _squared(problem, flexible - day.dull_pv_kw, mean_kw)
+            squared = squared * (1 - _DULL_CHANCE) + dull * _DULL_CHANCE
+        problem.minimise(squared * (weights.meter / len(homes)))
     if move and weights.load_factor:
-        mean_kw = sum(habit_kw.sum() for habit_kw in day.habit_kw) / len(hours)
-        problem.minimise(_squared_distance(problem, demand, mean_kw) * weights.load_factor)
+        distance = problem.variables(len(hours))  # (39) to (42); a day's mean is fixed
+        problem.at_least(distance, demand - mean_kw)
+        problem.at_least(distance, mean_kw - demand)
+        problem.minimise(_squared(problem, distance, mean_kw) * weights.load_factor)
     try:
         best = problem.solve(search.seconds, search.gap)
     except SolveError as error:
@@ -172,12 +198,9 @@ def _add_appliance(
     return power
 
 
-def _squared_distance(problem: Problem, power_kw: Expression, mean_kw: float) -> Expression:
-    """(39) to (42). A day's energy is fixed, so the mean is a number."""
-    corners_kw = _CORNERS * mean_kw
-    distance, squared = problem.variables(len(power_kw)), problem.variables(len(power_kw))
-    problem.at_least(distance, power_kw - mean_kw)
-    problem.at_least(distance, mean_kw - power_kw)
-    for left, right in pairwise(corners_kw):
-        problem.at_least(squared, distance * (left + right) - left * right)
+def _squared(problem: Problem, power_kw: Expression, mean_kw: float) -> Expression:
+    """The square of a power where it is positive, in pieces that suit a load of `mean_kw`."""
+    squared = problem.variables(len(power_kw))
+    for left, right in pairwise(_CORNERS * mean_kw):
+        problem.at_least(squared, power_kw * (left + right) - left * right)
     return squared

@@ -104,6 +104,7 @@ def schedule_appliances(
         actual: `pv_kw` of the shared plant, and `price` in $/MWh for a wholesale tariff, for the
             hours of whole days on the wall clock.
         expected: the same as forecast before each day. Without it, plans have perfect foresight.
+            A column `dull_pv_kw`, the forecast's 10% quantile, keeps the meter flatter under cloud.
         move: false leaves appliances to their habits; the batteries are still planned.
         seed: of the habits, which also set each home's highest load.
     """
@@ -115,13 +116,17 @@ def schedule_appliances(
         actual if expected is None else expected, times, rates.follows_spot
     )
     energy_kwh = np.array([home.battery.initial_kwh if home.battery else 0.0 for home in homes])
+    dull_kw = None
+    if expected is not None and "dull_pv_kw" in expected:
+        _, dull_kw = _series(expected.assign(pv_kw=expected["dull_pv_kw"]), times, False)
     plans, notes = [], []
     for hours in days:
         at = times.get_indexer(hours)
         buy, sell = rates.buy(hoped_price[at], at), rates.sell(hoped_price[at], at)
         habit_kw = [drawn[0] for drawn in simulate_habits(homes, hours, seed)]
+        outlook = Outlook.of(1.0, buy, sell, pv_kw=hoped_kw[at])
         day = DayInputs(
-            hours, meter, Outlook.of(1.0, buy, sell, pv_kw=hoped_kw[at]), habit_kw, energy_kwh
+            hours, meter, outlook, habit_kw, energy_kwh, None if dull_kw is None else dull_kw[at]
         )
         plans.append(plan_day(homes, day, weights or ApplianceWeights(), search or Search(), move))
         notes += [f"On {hours[0]:%Y-%m-%d} {note}." for note in _breaches(homes, day, plans[-1])]

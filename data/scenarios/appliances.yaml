@@ -1,5 +1,5 @@
-# Three homes with shared PV move their appliances, with and without a term for the load factor.
-# The appliances, batteries, sun and tariff are the paper's; the bundled habits are synthetic.
+# Three homes with shared PV move their appliances, with and without a term that flattens the load.
+# The appliances, batteries and tariff are the paper's; the bundled habits and sun are synthetic.
 version: 1
 kind: appliances
 
@@ -25,10 +25,11 @@ homes:
     least_discharge_kw: 0.5
 
 pv:
+  series: pv              # of the data, forecast at each midnight; null for the paper's sun, below
+  scale: 3.4              # the sample's 5 kW roof, made as large as the paper's plant
   peak_kw: 17.25          # 116.64 m2 at 0.22 kW/m2, less the paper's five losses
   shape: [0, 0, 0, 0, 0, 0, 0.1, 0.2, 0.5, 0.8, 0.9, 0.95,
           1, 1, 0.95, 0.82, 0.53, 0.15, 0.08, 0, 0, 0, 0, 0]
-  # series: pv            # or a series of the data, which is then forecast
 
 tariff:
   kind: time-of-use
@@ -38,4 +39,4 @@ tariff:
     - {start: 19:00, end: 22:00, price_per_kwh: 0.51792}
 # tariff: {kind: wholesale, network_per_kwh: 0.10}   # plans on forecast prices
 
-weights: {load_factor: 0.1}    # added to the bill; or `weights: paper`
+weights: {meter: 0.1}     # flattens what the meter imports; or `weights: paper`

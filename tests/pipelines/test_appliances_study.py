@@ -41,8 +41,23 @@ def own(tmp_path):
     }
 
 
+def test_by_default_the_meter_is_flattened_on_forecasts(tmp_path):
+    changes = {"days": 1, "search.gap": 0.05, "model": "profile", "homes": [{"name": "A"}]}
+    _, summary = study("appliances", tmp_path, changes | {"pv.scale": 1, "data.synthetic_days": 9})
+    habit, plain, flat = summary["cases"].values()
+    assert flat["peak_import_kw"] <= plain["peak_import_kw"] < habit["peak_import_kw"]
+    assert flat["meter_load_factor"] > plain["meter_load_factor"]
+    assert flat["bill_with_foresight"] < flat["bill"] < habit["bill"]
+
+
+def test_data_without_pv_keeps_the_bundled_shape(own):
+    inputs = ingest(load_scenario("appliances", own | {"pv": {"series": "roof", "peak_kw": 2}}))
+    assert list(inputs.histories) == ["price"] and "no roof" in inputs.notes[0]
+
+
 def test_the_papers_community_flattens_its_load_for_less_than_its_habits_cost(tmp_path):
-    _, summary = study("appliances", tmp_path, {"days": 1, "search.gap": 0.05})
+    papers = {"pv.series": None, "weights": {"load_factor": 0.1}}
+    _, summary = study("appliances", tmp_path, papers | {"days": 1, "search.gap": 0.05})
     habit, plain, flat = summary["cases"].values()
     assert flat["load_factor"] > 0.73 > max(plain["load_factor"], habit["load_factor"])
     assert plain["bill"] < flat["bill"] < habit["bill"] and summary["synthetic"]
@@ -89,7 +104,7 @@ def test_bad_input_is_refused_before_anything_runs(own, changes, message):
 
 @pytest.mark.parametrize("start", ["2025-01-10", "2025-01-10T00:00-05:00"])
 def test_a_date_or_a_local_midnight_names_the_first_day(start):
-    changes = {"timezone": "America/New_York", "start": start}
+    changes = {"timezone": "America/New_York", "start": start, "model": "profile"}
     first = ingest(load_scenario("appliances", changes)).actual.index[0]
     assert first.isoformat() == "2025-01-10T00:00:00-05:00"
 

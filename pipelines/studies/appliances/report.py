@@ -26,6 +26,7 @@ def scores(schedules: Mapping[str, Schedule]) -> pd.DataFrame:
             "load_factor": one.load_factor,
             "peak_kw": one.hours["demand_kw"].max(),
             "peak_import_kw": max(one.hours["grid_kw"].max(), 0.0),
+            "meter_load_factor": daily_load_factor(one.hours["grid_kw"].clip(lower=0)),
             "imported_kwh": one.hours["grid_kw"].clip(lower=0).sum(),
         }
         for name, one in schedules.items()
@@ -39,19 +40,24 @@ def add_outcome(
 ) -> None:
     """The headlines, and each case's bill and load factor; beside perfect foresight's, if given."""
     table = scores(planned)
-    bill, factor = table["bill"], table["load_factor"]
+    bill, factor, peak_kw = table["bill"], table["load_factor"], table["peak_import_kw"]
     report.headline(
         "Saving on habit",
         dollars(bill[HABIT] - bill[FLATTENED]),
         f"a bill of {dollars(bill[FLATTENED])} with the term, {dollars(bill[HABIT])} by habit",
     )
     report.headline(
-        "Load factor",
+        "Peak import",
+        f"{peak_kw[FLATTENED]:,.1f} kW",
+        f"{peak_kw[HABIT]:,.1f} by habit, {peak_kw[PLAIN]:,.1f} without the term",
+    )
+    report.headline(
+        "The appliances' load factor",
         f"{factor[FLATTENED]:.2f}",
         f"{factor[HABIT]:.2f} by habit, {factor[PLAIN]:.2f} without the term",
     )
     report.headline(
-        "Cost of the load-factor term",
+        "Cost of flattening",
         dollars(bill[FLATTENED] - bill[PLAIN]),
         f"the bill is {dollars(bill[PLAIN])} without it",
     )
@@ -59,10 +65,11 @@ def add_outcome(
         "The bill is that of the community's meter, with PV and planned batteries in every case. "
         "The consumption cost prices the appliances' energy as if there were neither. The load "
         "factor is each day's mean demand over its peak, and like peak kW it counts appliances "
-        "alone: the grid sees the peak import."
+        "alone: the grid sees the peak import and the meter's load factor."
     )
     if foreseen:
-        table.insert(1, "bill_with_foresight", scores(foreseen)["bill"])
+        table.insert(1, "bill_with_foresight", (bound := scores(foreseen))["bill"])
+        table["peak_import_kw_with_foresight"] = bound["peak_import_kw"]
         lost = bill[FLATTENED] - foreseen[FLATTENED].bill.total
         report.headline("Cost of forecast error", dollars(lost), "against perfect foresight")
         caption += " Plans are settled on actual data; those with foresight see the future."
@@ -79,7 +86,7 @@ def add_outcome(
         for name, one in planned.items()
     }
     homes = pd.DataFrame(by_home).rename_axis("home").reset_index()
-    caption = "The term flattens the homes' sum, and not each of them."
+    caption = "The term acts on the whole community, and not on each home."
     report.table("homes", "Load factor by home", homes, caption, dict.fromkeys(CASES, ".2f"))
 
 

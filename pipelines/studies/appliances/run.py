@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from coordination.load_factor.homes import Household
-from coordination.load_factor.programme import ApplianceWeights
+from coordination.load_factor.programme import DULL_LEVEL, ApplianceWeights
 from coordination.load_factor.scheduling import (
     HOUR,
     Schedule,
@@ -17,14 +17,16 @@ from coordination.load_factor.scheduling import (
 )
 from coordination.load_factor.table import read_habits
 from dispatch.model.tariffs import Wholesale, instants
+from feeders.arrays import Floats
 from feeders.clock import MARKET_TZ
 from feeders.dataset import Dataset
 from feeders.errors import InputError
 from feeders.messages import show_count, show_names
 from feeders.synthetic import START
-from forecasting.day_ahead import LONGEST_DAY, by_local_day, first_start
+from forecasting.day_ahead import LONGEST_DAY, first_start
 from forecasting.history import History, history_of
 from forecasting.place import Place
+from forecasting.rolling import Rolling
 from pipelines.reports.builder import Report
 from pipelines.reports.inputs import add_notes, add_synthetic
 from pipelines.scenario.loading import DATA
@@ -57,12 +59,15 @@ def ingest(scenario: AppliancesScenario) -> AppliancesInputs:
     notes: list[str] = []
     homes, pv = _homes(scenario, notes), scenario.pv
     names = {"price": "price"} if isinstance(scenario.tariff, Wholesale) else {}
-    names |= {"pv_kw": pv.series} if pv.series else {}
+    dataset = scenario.data.load() if names or pv.series else Dataset([])
+    if pv.series and pv.peak_kw and pv.series not in dataset:
+        notes.append(f"the data has no {pv.series}, so the PV follows pv.shape, known in advance")
+    elif pv.series:
+        if (unit := dataset.unit(pv.series)) not in ("kW", ""):
+            raise InputError(f"pv.series: {pv.series} is in {unit}, and must be in kW")
+        names["pv_kw"] = pv.series
     if not names and (scenario.data.files or scenario.data.region):
         raise InputError("nothing uses the data; set a wholesale tariff, or pv.series")
-    dataset = scenario.data.load() if names else Dataset([])
-    if pv.series and (unit := dataset.unit(pv.series)) not in ("kW", ""):
-        raise InputError(f"pv.series: {pv.series} is in {unit}, and must be in kW")
     place = Place.of_region(dataset.region, scenario.timezone)
     histories = {
         key: history_of(dataset, name, _STEP, place=place, kind="pv" if key == "pv_kw" else None)
@@ -125,19 +130,29 @@ def forecast(scenario: AppliancesScenario, inputs: AppliancesInputs) -> pd.DataF
     """`actual` as it was expected at each midnight; nothing if all of it was known."""
     if not inputs.histories:
         return None
-    expected, hours = inputs.actual.copy(), inputs.actual.index
-    halves = pd.date_range(hours[0], periods=2 * len(hours), freq=_STEP)
+    expected, days = inputs.actual.copy(), local_days(inputs.actual.index)
     for key, history in inputs.histories.items():
-        means = by_local_day(history, halves, scenario.model).reshape(-1, 2).mean(axis=1)
-        expected[key] = means * (scenario.pv.scale if key == "pv_kw" else 1.0)
+        rolling = Rolling.of(scenario.model, LONGEST_DAY)
+        forecasts = [rolling.forecast(history.until(day[0], LONGEST_DAY)) for day in days]
+        scale = scenario.pv.scale if key == "pv_kw" else 1.0
+        expected[key] = _hourly([one.mean for one in forecasts], days) * scale
+        if key == "pv_kw":
+            dull_kw = _hourly([one.quantile(DULL_LEVEL) for one in forecasts], days)
+            expected["dull_pv_kw"] = dull_kw * scale
     return expected
+
+
+def _hourly(halves: list[Floats], days: list[pd.DatetimeIndex]) -> Floats:
+    """The hours of the days, from a forecast by the half hour for each."""
+    kept = [values[: 2 * len(day)] for values, day in zip(halves, days, strict=True)]
+    return np.asarray(np.concatenate(kept).reshape(-1, 2).mean(axis=1))
 
 
 def schedule(
     scenario: AppliancesScenario, inputs: AppliancesInputs, expected: pd.DataFrame | None
 ) -> dict[str, Schedule]:
     """Each case, planned on `expected`, or else on what came to pass."""
-    plain = scenario.weights.model_copy(update={"load_factor": 0.0})
+    plain = scenario.weights.without_flattening()
     # By habit the batteries serve the bill alone, which is the hardest baseline to beat.
     each = CASES, (False, True, True), (ApplianceWeights(), plain, scenario.weights)
     cases = list(zip(*each, strict=True))
