@@ -36,8 +36,16 @@ def test_the_report_adds_up_and_says_that_it_is_synthetic(tmp_path, open_report)
     assert hours["reward"].sum() == pytest.approx(summary["agents"]["planner"]["reward"])
     ratio = hours["reward"].sum() / rules["reward"].max()
     assert summary["agent_over_rule"] == pytest.approx(ratio)
+    chosen = summary["rule_chosen_in_training"]["reward"]
+    assert summary["lead_over_chosen_rule"] == pytest.approx(hours["reward"].sum() - chosen)
+    assert summary["faultless_pay"] == pytest.approx(hours["price_per_mw"].sum())
     text = open_report(page)
-    for words in "Best rule, in hindsight", "paper's agent", "By reputation factor":
+    for words in (
+        "training days pick",
+        "Best rule, in hindsight",
+        "paper's agent",
+        "By reputation factor",
+    ):
         assert words in text
 
 

@@ -48,14 +48,18 @@ def rule_totals(env: ReserveEnv) -> pd.DataFrame:
     return table.sort_values("reward", ascending=False, kind="stable")
 
 
+def faultless_pay(env: ReserveEnv) -> float:
+    """What a battery that never rested or failed would be paid: no bidder can earn more."""
+    return float(env.market.price_per_mw.sum() * env.power_kw / 1_000)
+
+
 def over_rule(reward: float, rule_reward: float, env: ReserveEnv) -> float:
     """One plus the lead over a rule, as a share of the size of the rule's reward.
 
     That is the plain ratio where the rule earns something. The size is at least a hundredth of
     what a faultless battery would be paid, so the result is finite, and 1 still means level.
     """
-    faultless = env.market.price_per_mw.sum() * env.power_kw / 1_000
-    return 1 + (reward - rule_reward) / (max(abs(rule_reward), float(faultless) / 100) or 1.0)
+    return 1 + (reward - rule_reward) / (max(abs(rule_reward), faultless_pay(env) / 100) or 1.0)
 
 
 def sweep(

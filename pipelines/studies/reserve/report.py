@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from dispatch.applications.reserve.comparison import Agent, over_rule, totals
+from dispatch.applications.reserve.comparison import Agent, faultless_pay, over_rule, totals
 from dispatch.applications.reserve.environment import ReserveEnv
 from dispatch.applications.reserve.market import HOURS
 from dispatch.applications.reserve.rules import ALWAYS
@@ -47,15 +47,20 @@ def add_outcome(report: Report, contest: Contest) -> None:
     (title, hours), by_rule = contest.first, contest.by_rule
     earned, best = totals(hours), by_rule.iloc[0]
     always = by_rule[by_rule["family"] == ALWAYS].iloc[0]
-    lead = _daily(hours) - _daily(contest.rules[best.name])
-    margin = 2 * lead.std() * len(lead) ** 0.5
+    chosen, bound = by_rule.loc[contest.chosen], faultless_pay(contest.env)
+    lead, margin = _lead(hours, contest.rules[best.name])
+    fair_lead, fair_margin = _lead(hours, contest.rules[contest.chosen])
     report.summary |= {
         "agents": {agent: totals(each) for agent, each in contest.agents.items()},
         "best_rule": {"rule": best.name, **best},
-        "rule_chosen_in_training": {"rule": contest.chosen, **by_rule.loc[contest.chosen]},
+        "rule_chosen_in_training": {"rule": contest.chosen, **chosen},
         "agent_over_rule": over_rule(earned["reward"], best["reward"], contest.env),
-        "lead": lead.sum(),
+        "lead": lead,
         "lead_margin": margin,
+        "agent_over_chosen_rule": over_rule(earned["reward"], chosen["reward"], contest.env),
+        "lead_over_chosen_rule": fair_lead,
+        "lead_over_chosen_rule_margin": fair_margin,
+        "faultless_pay": bound,
     }
     report.headline(
         f"Reward of the {title}",
@@ -63,19 +68,22 @@ def add_outcome(report: Report, contest: Contest) -> None:
         f"{dollars(earned['compensation'] - earned['penalty'])} from the market; unavailable "
         f"for {earned['unavailable_minutes']:,.0f} minutes",
     )
-    report.headline("Best rule, in hindsight", dollars(best["reward"]), best.name)
+    report.headline("The rule that the training days pick", dollars(chosen["reward"]), chosen.name)
     report.headline(
         "The agent's lead over it",
-        dollars(lead.sum()),
-        f"give or take {dollars(margin)}, two standard errors" if len(lead) > 1 else "on one day",
+        dollars(fair_lead),
+        f"give or take {dollars(fair_margin)}, two standard errors"
+        if len(contest.env.market) > 1
+        else "on one day",
     )
-    report.headline("Never resting", dollars(always["reward"]), always.name)
+    report.headline("Best rule, in hindsight", dollars(best["reward"]), best.name)
     report.section(
         "Agents and rules",
         "The reward is compensation less the penalty, wear, and a reputation cost of "
         f"{dollars(contest.env.terms.reputation_factor)} for each MW that is unavailable for an "
         f"hour. The best of {len(by_rule)} rules is picked on these same days, which favours it. "
-        f"The training days would have picked: {contest.chosen}.",
+        f"No bidder could earn more than {dollars(bound)}, the pay of a battery that neither "
+        "rests nor fails.",
     )
     agents = {_TITLES[agent]: each for agent, each in contest.agents.items()}
     table = pd.DataFrame(
@@ -89,6 +97,7 @@ def add_outcome(report: Report, contest: Contest) -> None:
         _FORMATS,
     )
     charted = agents | {
+        "rule picked in training": contest.rules[contest.chosen],
         "best rule": contest.rules[best.name],
         "never resting": contest.rules[always.name],
     }
@@ -158,6 +167,12 @@ def add_sweep(report: Report, contest: Contest) -> None:
         "",
         _FORMATS,
     )
+
+
+def _lead(hours: pd.DataFrame, rival: pd.DataFrame) -> tuple[float, float]:
+    """The lead in reward, and two standard errors of it."""
+    daily = _daily(hours) - _daily(rival)
+    return daily.sum(), 2 * daily.std() * len(daily) ** 0.5
 
 
 def _daily(hours: pd.DataFrame) -> pd.Series:
