@@ -12,6 +12,7 @@ from coordination.peer_market.operator import Security
 from coordination.peer_market.session import MarketResult, run_market
 from dispatch.model.devices import Battery
 from dispatch.model.tariffs import Flat
+from dispatch.simulation.settlement import settle
 from feeders.clock import parse_time
 from pipelines.scenario.grids import GridSource
 from pipelines.terminal import show_table
@@ -19,6 +20,7 @@ from pipelines.terminal import show_table
 # Table 1 of the paper.
 PV_KW = [9.9, 5.1, 5.1, 3, 13.8, 13.8, 2.1, 3, 4.8, 8.7, 8.1, 9.9]
 BATTERY_KWH = [3, 2, 2, 1, 4, 4, 1, 1, 2, 3, 3, 3]
+TARIFF = Flat(buy_per_kwh=0.3, sell_per_kwh=0.05)
 
 
 def trade(minutes: int = 1440, penalties: bool = True, compare: bool = False) -> MarketResult:
@@ -42,10 +44,15 @@ def trade(minutes: int = 1440, penalties: bool = True, compare: bool = False) ->
         members,
         load_kw,
         pv_kw,
-        Flat(buy_per_kwh=0.3, sell_per_kwh=0.05),
+        TARIFF,
         security=Security(penalties=penalties),
         compare=compare,
     )
+
+
+def _one_meter(result: MarketResult) -> float:
+    """The bill for the sum of the same readings, which no trading among members can beat."""
+    return settle(TARIFF, result.drawn_kw.sum(axis=1)).total
 
 
 def run() -> dict[str, Any]:
@@ -60,6 +67,9 @@ def run() -> dict[str, Any]:
             {
                 "penalties": penalties,
                 "seconds": seconds,
+                "bills": result.accounts["total"].sum(),
+                "retailer_alone": result.accounts["alone"].sum(),
+                "one_meter": _one_meter(result),
                 "gap": result.gap,
                 "worst_minute_dollars": np.abs(minutes["cost"] - minutes["central_cost"]).max(),
                 "clearings": minutes["rounds"].sum(),

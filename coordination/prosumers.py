@@ -17,6 +17,7 @@ class Prosumer(Parameters):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     name: Annotated[str, Field(min_length=1, max_length=200)]
+    """What the results call it."""
 
 
 def check_names(prosumers: Sequence[Prosumer], most: int, noun: str) -> None:

@@ -23,8 +23,13 @@ _RETUNE_EVERY, _RETUNE_BY = 200, 1.3
 
 
 class Stopping(Parameters):
-    """A clearing has converged when no amount is out by more than `tolerance_kw`, and no price
-    by more than `tolerance_per_kwh`."""
+    """When a clearing has converged.
+
+    Attributes:
+        tolerance_kw: no amount is out by more than this.
+        tolerance_per_kwh: nor any price by more than this.
+        most_iterations: after these, the retailer makes up what is not agreed.
+    """
 
     tolerance_kw: Positive = 1e-4
     tolerance_per_kwh: Positive = 1e-6

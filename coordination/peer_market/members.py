@@ -27,9 +27,12 @@ class Member(Prosumer):
     """A home that trades from a bus.
 
     Attributes:
+        bus: the name of its bus in the grid.
+        battery: it serves the member's own load, and does not trade.
         ask_per_kwh: the least that it sells for; below this it would rather curtail.
         ask_slope: how much that rises, in $/kWh, with each kW that it sells.
         flexible_share: the part of its purchase that it forgoes above `bid_per_kwh`.
+        bid_per_kwh: the most that it pays for that part.
         distance_cost_per_kwh_km: its dislike of far partners among the members.
         partner_cost_per_kwh: its dislike of members by name, or if negative, its liking.
     """

@@ -27,7 +27,10 @@ class Security(Parameters):
 
     Attributes:
         penalties: without them the operator only watches.
+        highest_voltage_pu: above this a bus has an over-voltage.
         highest_loading: the share of a branch's rating that counts as overload.
+        step_per_kwh: each round's rise in a penalty, scaled up to a twentieth of the going price.
+        most_rounds: of raising penalties and clearing again, in one interval.
         distance_step_per_kwh_km: added for over-voltage, by the length of cable to the partner.
         power_factor: of the members' loads; inverters run at unity.
     """

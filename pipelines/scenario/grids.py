@@ -25,7 +25,7 @@ class GridSource(Section):
 
     name: str | None = Field(None, description="A bundled grid, or pandapower:NAME.")
     files: FilePaths = Field((), description="A case, a JSON network, or tables.")
-    options: ReadOptions = ReadOptions()
+    options: ReadOptions = Field(ReadOptions(), description="How to read tables.")
     base_mva: Positive | None = Field(None, description="The base of tables; 10 by default.")
     scale: Positive = Field(1.0, description="Multiplies every power; 0.001 reads MW as kW.")
     default_rating_kva: Positive | None = Field(None, description="Where a branch has none.")

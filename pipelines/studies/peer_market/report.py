@@ -28,6 +28,8 @@ def add_outcome(report: Report, result: MarketResult, security: Security) -> Non
     report.summary |= counts | {
         "traded_kwh": sums["sold_to_peers_kwh"],
         "curtailed_kwh": sums["curtailed_kwh"],
+        "bills": sums["total"],
+        "bills_without_trading": sums["alone"],
         "saving": saving,
         "penalties": sums["penalties"],
         "highest_voltage_pu_without_penalties": intervals["voltage_pu_before"].max(),
@@ -35,6 +37,11 @@ def add_outcome(report: Report, result: MarketResult, security: Security) -> Non
         "highest_loading": intervals["loading_after"].max(),
         "gap": result.gap,
     }
+    report.headline(
+        "The members' bills",
+        dollars(sums["total"]),
+        f"{dollars(sums['alone'])} with the retailer alone, on the same meter readings",
+    )
     report.headline(
         "Traded between members",
         f"{sums['sold_to_peers_kwh']:,.1f} kWh",

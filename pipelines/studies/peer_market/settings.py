@@ -28,11 +28,20 @@ class PeerMarketScenario(PeriodScenario):
 
     kind: Literal["peer-market"] = "peer-market"
     grid: GridSource = GridSource(name="village")
+    """The grid that the members stand on."""
     data: DataSource = DataSource(synthetic_days=2)
+    """The homes' load and PV, and spot prices for a wholesale tariff."""
     step: Span = pd.Timedelta(minutes=1)
+    """How often the market clears. The period may be up to a year."""
     timezone: str | None = None
+    """The tariff's wall clock; by default market time."""
     members: tuple[MemberSettings, ...] = ()
+    """Up to 200. Without any, there is one at each bus that has a load."""
     tariff: Tariff = Flat(buy_per_kwh=0.3, sell_per_kwh=0.05)
+    """The retailer's, which takes or supplies whatever the members do not."""
     operator: Security = Security()
+    """The grid's limits, and the penalties that keep them."""
     stopping: Stopping = Stopping()
+    """When a negotiation ends."""
     compare_with_central: bool = False
+    """Also solve each interval as one quadratic programme, and report the gap to it."""
