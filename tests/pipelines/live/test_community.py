@@ -3,7 +3,7 @@ import json
 import pandas as pd
 import pytest
 
-from coordination import Homes
+from coordination import Commitment, Homes
 from feeders.clock import parse_time
 from feeders.errors import InputError
 from pipelines.live.opening import open_service
@@ -53,3 +53,27 @@ def test_stale_and_faulty_readings_silence_only_their_homes(tmp_path):
 def test_generated_errors_cannot_be_served(tmp_path):
     with pytest.raises(InputError, match="need the future"):
         open_service("community", {"live.out": str(tmp_path), "forecast.model": "smooth-error"})
+
+
+def test_the_day_is_committed_again_and_tomorrow_starts_from_the_batteries(tmp_path):
+    changes = {"homes": 2, "data.synthetic_days": 3, "real_time.recommit_every": "6h"}
+    readings = tmp_path / "now.csv"
+    changes |= {"real_time.measurements": str(readings), "live.out": str(tmp_path / "live")}
+    service = open_service("community", changes)
+    service.run("day-ahead", NOW)
+    before = published(service, "commitment")["total_kw"]
+
+    def follow(time):
+        rows = [f"synthetic-{home},{time.isoformat()},2,0,1" for home in (1, 2)]
+        readings.write_text("\n".join(["home,time,load_kw,pv_kw,energy_kwh", *rows]))
+        return service.run("real-time", time)
+
+    assert not follow(NOW.replace(hour=12)).degraded
+    after = published(service, "commitment")["total_kw"]
+    assert after[:24] == before[:24]
+    assert published(service, "controls")["committed_kw"] == after[24] != before[24]
+    (service.live.out / "synthetic-real-time.gridcast").write_text("damaged")
+    assert "forgotten" in follow(NOW.replace(hour=23, minute=55)).message
+    service.run("day-ahead", NOW.replace(hour=23, minute=56))
+    tomorrow = Commitment.load(service.live.out / "synthetic-commitments" / "2025-01-13.gridcast")
+    assert tomorrow.start_kwh == pytest.approx(1, abs=0.2)
