@@ -53,8 +53,8 @@ class BandedLightGbm:
         def made(values: Floats, features: dict[str, Any]) -> Floats:
             filled = pd.Series(values).ffill().fillna(0)
             table = pd.DataFrame({"unique_id": 0, "ds": filled.index, "y": filled})
-            found = MLForecast([], freq=1, **features).preprocess(table, dropna=False)
-            return np.asarray(found.drop(columns=list(table)), np.float32)
+            found: Any = MLForecast([], freq=1, **features).preprocess(table, dropna=False)
+            return np.asarray(found.drop(columns=list(table)), float)
 
         observed = [] if history.observed is None else list(history.observed.to_numpy().T)
         self._at_origin = np.hstack([made(one, recent) for one in (self._target, *observed)])

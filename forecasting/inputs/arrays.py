@@ -216,7 +216,7 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
 
 
 def _day_sum(values: Floats | Flags, per_day: int) -> Floats:
-    total = np.cumsum(values)
+    total = np.cumsum(values, dtype=np.float64)
     return np.concatenate([total[:per_day], total[per_day:] - total[:-per_day]])
 
 

@@ -106,7 +106,7 @@ def _earlier_days(
         lagged = np.maximum(column - (skipped + np.arange(1, PROFILE_DAYS + 1)) * day, 0)
         shift = ((offset[column] - offset[lagged]) * (day / 24)).astype(np.intp)
         shift[:, 0] = np.minimum(shift[:, 0], 0)  # 23 hours back may lie beyond the origin
-        return series.take(lagged + shift, mode="clip")
+        return np.asarray(series.take(lagged + shift, mode="clip"))
     stretch = series.take(np.arange(oldest, newest), mode="clip")
     return sliding_window_view(stretch, (PROFILE_DAYS - 1) * day + 1)[:, ::-day]
 

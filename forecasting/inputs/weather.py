@@ -154,7 +154,7 @@ def _departures(columns: Floats, is_usable: Flags) -> tuple[Floats, Flags]:
         total[..., _COMPARED_DAYS:, :] -= total[..., :-_COMPARED_DAYS, :].copy()
         return np.asarray(total)
 
-    count = recent_sum(1.0 * is_usable)
+    count = recent_sum(is_usable.astype(np.float64))
     return columns - recent_sum(columns) / np.maximum(count, 1), count > 0
 
 

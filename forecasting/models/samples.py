@@ -90,7 +90,7 @@ def training_rows(
     is_daily = np.concatenate(daily)
     boost = np.clip(_DAILY_SHARE / max(is_daily.mean(), 1e-9), 1, 4)
     chance = np.concatenate(chances) * np.where(is_daily, boost, 1)[:, None]
-    count, totals = min(most, 2 * np.count_nonzero(chance)), chance.cumsum()
+    count, totals = min(most, 2 * int(np.count_nonzero(chance))), chance.cumsum()
     if count < 4:  # PV that has never seen the sun: there is nothing to correct
         first = blocks[0]
         rows = feature_rows(first.past, first.inputs, base_of(first.past, first.inputs))

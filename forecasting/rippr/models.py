@@ -33,7 +33,7 @@ class _Samples(NamedTuple):
     tails: Floats
     lags: Floats
     others: Floats
-    targets: Floats
+    targets: np.ndarray
 
 
 @dataclass

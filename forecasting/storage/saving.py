@@ -108,7 +108,7 @@ def _decoded(node: Any) -> Any:
     if not isinstance(node, dict):
         return node
     fields: dict[str, Any] = {
-        _RENAMED.get(key, key): _decoded(item) for key, item in node.items() if key != _TYPE
+        _renamed(key): _decoded(item) for key, item in node.items() if key != _TYPE
     }
     match node[_TYPE]:
         case "dict":
@@ -124,7 +124,11 @@ def _decoded(node: Any) -> Any:
         case "skops":
             return _skops_regressor(fields["content"].tobytes())
         case name:
-            return _CLASSES[_RENAMED.get(name, name)](**fields)
+            return _CLASSES[_renamed(name)](**fields)
+
+
+def _renamed(name: str) -> str:
+    return _RENAMED.get(name, name)
 
 
 def _skops_content(regressor: Any) -> np.ndarray:
