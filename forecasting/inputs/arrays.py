@@ -24,8 +24,8 @@ _SMALLEST_ENVELOPE = 0.05
 
 
 class WeatherEffect(Protocol):
-    def at(self, past: HistoryArrays, origins: Ints, leads: Ints | int) -> Floats:
-        """What each origin would expect the weather to do, `leads` after it."""
+    def at(self, past: HistoryArrays, origins: Ints, leads: Ints) -> Floats:
+        """What a column of origins would expect the weather to do, at a row of leads."""
 
 
 class Filled(NamedTuple):

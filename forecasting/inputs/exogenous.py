@@ -50,14 +50,25 @@ class Ahead(NamedTuple):
     is_major: bool
 
 
-_SERIES: WeakKeyDictionary[HistoryArrays, dict[str, Filled]] = WeakKeyDictionary()
+class _Read(NamedTuple):
+    """What is read once for a history, since all of an ensemble's members ask for it.
+
+    Attributes:
+        latest: the values that the history's own origin knows, from two hours before it.
+    """
+
+    series: Filled
+    latest: Floats
+
+
+_READ: WeakKeyDictionary[HistoryArrays, dict[str, _Read]] = WeakKeyDictionary()
 
 
 def inputs_ahead(past: HistoryArrays) -> list[Ahead]:
     """The known-ahead columns, the weather's effects, and the forecasts of other series."""
     found = [Ahead(partial(_read, one.values), one, True) for one in past.known_ahead.values()]
     skipped = {*of_target(past.history), *WEATHER} - {*_PLAIN_WEATHER}
-    forecasts, kept = past.history.forecasts, _SERIES.setdefault(past, {})
+    forecasts, kept = past.history.forecasts, _READ.setdefault(past, {})
     begun_ns = min((one.first_issue_ns for one in forecasts.values()), default=0)
     readers = {
         f"effect on {name}": (Hourly(past, partial(effect.at, past), begun_ns), True)
@@ -69,9 +80,17 @@ def inputs_ahead(past: HistoryArrays) -> list[Ahead]:
     }
     for name, (reader, is_major) in readers.items():
         if name not in kept:
-            kept[name] = past.filled(reader.series())
-        found.append(Ahead(reader.at, kept[name], is_major))
+            latest = reader.at(np.array([[past.end]]), np.arange(-past.count(120), past.steps))
+            kept[name] = _Read(past.filled(reader.series()), latest)
+        at = partial(_looked_up, reader, kept[name].latest)
+        found.append(Ahead(at, kept[name].series, is_major))
     return found
+
+
+def _looked_up(reader: Hourly, latest: Floats, origins: Ints, leads: Ints) -> Floats:
+    if len(origins) == 1 and origins.item() == reader.past.end:
+        return latest[:, leads + reader.past.count(120)]
+    return reader.at(origins, leads)
 
 
 def effect_on_target(past: HistoryArrays) -> Ahead | None:

@@ -84,12 +84,12 @@ class Roof:
         )
         return roof(*found.x)
 
-    def at(self, past: HistoryArrays, origins: Ints, leads: Ints | int) -> Floats:
+    def at(self, past: HistoryArrays, origins: Ints, leads: Ints) -> Floats:
         """The output that each origin would expect, as a share of a clear day's."""
         output = self.output(_sky(past, origins, leads, self.latitude, self.longitude))
         dusk = 0.05 * self.limit  # as the sun fades the share says nothing, and tends to 0.7
         # Beyond a day ahead, the clear day is the last that the origin could have known.
-        times = origins + np.where(np.less(leads, 0), leads, np.mod(leads, past.per_day))
+        times = origins + np.where(leads < 0, leads, leads % past.per_day)
         envelope = past.envelope[np.where(times < len(past.envelope), times, times - past.per_day)]
         return np.asarray(np.minimum((output + 0.7 * dusk) / (envelope + dusk), 1.5))
 

@@ -48,7 +48,7 @@ class WeatherResponse:
             return None
         times = past.end - days * day + np.arange(days * day).reshape(days, day)
         times = times[:, :: -(-day // 48)]
-        terms = _terms(past, times, 0)
+        terms = _terms(past, times.reshape(-1, 1), np.array([0])).reshape(-1, *times.shape)
         is_usable = (is_known[times] > 0) & ~np.isnan(terms).any(axis=0)
         day_types = past.calendar.day_type[times] == np.array([1, 2])[:, None, None]
         columns = np.concatenate([series[times][None], terms, day_types])
@@ -65,7 +65,7 @@ class WeatherResponse:
         found = _robust_ridge(design, target, penalty).reshape(len(waves), -1)
         return cls(found[:, : len(terms)])
 
-    def at(self, past: HistoryArrays, origins: Ints, leads: Ints | int) -> Floats:
+    def at(self, past: HistoryArrays, origins: Ints, leads: Ints) -> Floats:
         """The effect that each origin would expect; NaN where it knows nothing of the weather."""
         quarter_hours = (past.calendar.hour[origins + leads] * 4).astype(np.intp)
         by_time = self.coefficients.T @ _waves(np.arange(96) / 4)
@@ -76,7 +76,7 @@ class WeatherResponse:
 class UnknownEffect:
     """Stands in for one series' effect that could not be fitted, when others' could."""
 
-    def at(self, past: HistoryArrays, origins: Ints, leads: Ints | int) -> Floats:
+    def at(self, past: HistoryArrays, origins: Ints, leads: Ints) -> Floats:
         return np.full(np.shape(origins + leads), np.nan)
 
 
@@ -104,12 +104,15 @@ def fit_effects(past: HistoryArrays) -> Effects:
     return {name: response} if (response := WeatherResponse.fit(past, series, is_known)) else {}
 
 
-def _terms(past: HistoryArrays, origins: Ints, leads: Ints | int) -> Floats:
+def _terms(past: HistoryArrays, origins: Ints, leads: Ints) -> Floats:
     """The regression's inputs, each of about unit size. A variable that is absent adds nothing."""
 
     def forecast(name: str, *hours_back: float) -> Floats:
-        backs = [round(hours * past.per_day / 24) for hours in hours_back or (0,)]
-        return np.asarray(sum(extended(past, name, origins, leads - b) for b in backs) / len(backs))
+        """The mean of a variable at several times before each lead, from one look-up."""
+        backs = np.array([round(hours * past.per_day / 24) for hours in hours_back or (0,)])
+        wanted, where = np.unique(leads - backs[:, None], return_inverse=True)
+        table = extended(past, name, origins, wanted)
+        return np.asarray(table[:, where.reshape(len(backs), -1)].mean(axis=1))
 
     air, sun = forecast(TEMPERATURE), forecast(GHI)
     is_unknown = np.isnan(air if past.history.forecasts.get(TEMPERATURE) else sun)
