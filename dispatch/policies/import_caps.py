@@ -24,12 +24,12 @@ from feeders.arrays import Flags, Floats, Ints
 from feeders.clock import MARKET_TZ
 
 FINE_LEVELS = 30
-# These four were chosen on Ausgrid homes from July 2011 to June 2012.
-_PATHS_HELD = 0.7
+# These were chosen on ten Ausgrid homes, in the summer and the winter of 2012.
+_PATHS_HELD = 0.5
 """The share of the paths on which a cap must hold."""
-_MONTH_HELD = 0.2
+_MONTH_HELD = 0.05
 """The chance that the rest of the month could be held to the cap that it starts from."""
-_HEAVY_LOAD = 1.5
+_HEAVY_LOAD = 2.2
 _HEAVY_CHANCE = 0.1
 """A few weeks do not show the worst evening, so each path also counts with a heavier load."""
 
@@ -101,17 +101,20 @@ def plan_caps(now: Moment, net_load: NetLoad, last: ImportCaps | None) -> Import
             cap_kw = max(_quantile(lowest_kw, _PATHS_HELD), floors_kw[key], reached_kw)
             caps_kw[window] = np.minimum(caps_kw[window], cap_kw)
             per_kwh = max(per_kwh, _per_kw(charge, starts[first]) / _BREACH_HOURS)
-    heavy_kw = np.maximum(net_kw, net_kw * _HEAVY_LOAD)
     premium = np.zeros((len(starts), FINE_LEVELS))
-    for price, allowed_kw in (
-        (per_kwh, caps_kw),
-        (_OVERLOAD_PER_KWH, np.full(len(starts), limit_kw)),
-    ):
-        if (heavy_kw > allowed_kw).any():
-            allowed_kw = np.minimum(allowed_kw, limit_kw)
-            for chance, paths_kw in (1 - _HEAVY_CHANCE, net_kw), (_HEAVY_CHANCE, heavy_kw):
-                short = shortfall_chances(store, paths_kw, hours, allowed_kw, FINE_LEVELS)
-                premium += price * chance * short
+    if per_kwh:
+        allowed_kw, heavy_kw = (
+            np.minimum(caps_kw, limit_kw),
+            np.maximum(net_kw, net_kw * _HEAVY_LOAD),
+        )
+        for chance, paths_kw in (1 - _HEAVY_CHANCE, net_kw), (_HEAVY_CHANCE, heavy_kw):
+            short = shortfall_chances(store, paths_kw, hours, allowed_kw, FINE_LEVELS)
+            premium += per_kwh * chance * short
+    if net_kw.max() > limit_kw:
+        limits_kw = np.full(len(starts), limit_kw)
+        premium += _OVERLOAD_PER_KWH * shortfall_chances(
+            store, net_kw, hours, limits_kw, FINE_LEVELS
+        )
     return ImportCaps(slot_of(now), net_load.tick, floors_kw, caps_kw, premium)
 
 

@@ -15,18 +15,19 @@ from forecasting.forecast import LEVELS
 
 NET_SIGNS = {"load_kw": 1.0, "pv_kw": -1.0}
 _SLOT_HOURS = 0.5
-_LOOK_BACK_HOURS = 3.0
 
 
 class _Persistence(NamedTuple):
-    """The share of a path's error that carries on, and the hours in which that fades by 1/e."""
+    """A share of a path's mean error over the last hours carries on, and fades by 1/e in so many."""
 
+    over_hours: float
     share: float
-    hours: float
+    fading_hours: float
 
 
-_OF_LAST_SLOT = _Persistence(0.4, 1.0)
-_OF_LAST_HOURS = _Persistence(0.4, 6.0)
+_PERSISTENCE = (_Persistence(0.5, 0.4, 1.0), _Persistence(3.0, 0.4, 6.0))
+_FROM_YESTERDAY = 0.1
+"""The share of its error at the same time yesterday that is expected again."""
 
 
 def slot_steps(now: Moment) -> int:
@@ -40,7 +41,7 @@ def slot_of(now: Moment) -> int:
 
 
 class NetLoad(NamedTuple):
-    """Equally likely paths of load less PV, one a row, from some hours before they were drawn.
+    """Equally likely paths of load less PV, one a row, from a day before they were drawn.
 
     Attributes:
         tick: when they were drawn.
@@ -56,7 +57,7 @@ class NetLoad(NamedTuple):
     known_kw: Floats
 
     def ahead(self, now: Moment) -> Floats:
-        """The paths from the slot in progress on, each moved by its error in the last hours."""
+        """The paths from the slot in progress on, each moved by its error in the last day."""
         begun, back = slot_of(now) - self.first_slot, _look_back(now)
         actual_kw = sum(sign * _slot_means(now, name, back) for name, sign in NET_SIGNS.items())
         errors_kw = actual_kw - self.paths_kw[:, begun - back : begun]
@@ -116,7 +117,7 @@ def draw_paths(now: Moment, held: Mapping[str, HeldForecast | None], known_kw: F
 
 
 def _look_back(now: Moment) -> int:
-    return max(round(_LOOK_BACK_HOURS / slot_hours(now)), 1)
+    return now.steps_per_day // slot_steps(now)
 
 
 def _slot_means(now: Moment, name: str, count: int) -> Floats:
@@ -131,12 +132,12 @@ def _slot_means(now: Moment, name: str, count: int) -> Floats:
 
 @cache
 def _carried(back: int, count: int, hours: float) -> Floats:
-    """How much of the error in each earlier slot is expected in each later one."""
-    leads = np.arange(count) * hours
-    carried = np.tile(
-        _OF_LAST_HOURS.share / back * np.exp(-leads / _OF_LAST_HOURS.hours), (back, 1)
-    )
-    carried[-1] += _OF_LAST_SLOT.share * np.exp(-leads / _OF_LAST_SLOT.hours)
+    """How much of the error in each of the last day's slots is expected in each later one."""
+    carried, leads = np.zeros((back, count)), np.arange(count)
+    for over_hours, share, fading_hours in _PERSISTENCE:
+        slots = max(round(over_hours / hours), 1)
+        carried[-slots:] += share / slots * np.exp(-leads * hours / fading_hours)
+    carried[leads % back, leads] += _FROM_YESTERDAY
     return carried
 
 
