@@ -18,7 +18,7 @@ _SLOT_HOURS = 0.5
 
 
 class _Persistence(NamedTuple):
-    """A share of a path's mean error over the last hours carries on, and fades by 1/e in so many."""
+    """A share of a path's mean error over the last hours carries on, and fades exponentially."""
 
     over_hours: float
     share: float
@@ -28,6 +28,9 @@ class _Persistence(NamedTuple):
 _PERSISTENCE = (_Persistence(0.5, 0.4, 1.0), _Persistence(3.0, 0.4, 6.0))
 _FROM_YESTERDAY = 0.1
 """The share of its error at the same time yesterday that is expected again."""
+_TAIL = 0.08
+"""A forecast's spread is pooled over times of day, so its far tails put an evening's load in the
+night. Paths stop at this quantile, and leave the extremes to the recent days."""
 
 
 def slot_steps(now: Moment) -> int:
@@ -144,5 +147,5 @@ def _carried(back: int, count: int, hours: float) -> Floats:
 @cache
 def _even_quantiles(count: int) -> Floats:
     """The matrix that turns a forecast's quantiles into `count` equally likely ones."""
-    levels = (np.arange(count) + 0.5) / count
+    levels = ((np.arange(count) + 0.5) / count).clip(_TAIL, 1 - _TAIL)
     return np.transpose([np.interp(levels, LEVELS, row) for row in np.eye(len(LEVELS))])
