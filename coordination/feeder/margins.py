@@ -72,7 +72,8 @@ def energy_margins(day: FeederDay, step: int, reach: Reach = "24h") -> Margins:
         charged_kw = power_kw.clip(0, (held @ physics.charge_kw)[:, None])
         discharged_kw = (-power_kw).clip(0, (held @ physics.discharge_kw)[:, None])
         charged_kw *= mean_of(physics.charge_efficiency)
-        return (charged_kw - discharged_kw / mean_of(physics.discharge_efficiency)) * window.hours
+        discharged_kw /= mean_of(physics.discharge_efficiency)
+        return np.asarray((charged_kw - discharged_kw) * window.hours)
 
     return Margins(
         held @ physics.reserve_kwh + _deepest_draw(-gained_kwh(-over_kw), usable_kwh),
