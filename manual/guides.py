@@ -53,7 +53,7 @@ def script_of(markdown: str) -> str:
             steps.append(block["code"])
         elif block in cells[:1]:
             steps.append(f"python -c {shlex.quote(''.join(cell['code'] for cell in cells))}")
-    return "\n".join(["set -euxo pipefail", *steps]) if steps else "echo Nothing to run; exit 1"
+    return "\n".join(["set -euvo pipefail", *steps]) if steps else "echo Nothing to run; exit 1"
 
 
 def follow(markdown: str) -> Followed:
@@ -80,14 +80,15 @@ def follow(markdown: str) -> Followed:
 
 
 def follow_all(names: list[str]) -> bool:
-    """Follow the guides of these names, or all, and say how each went."""
+    """Follow the guides of these names, or all and the recipes in design.md, and say how each went."""
     worked = True
-    for name in names or sorted(path.stem for path in (DOCS / "guides").glob("*.md")):
+    pages = {path.stem: path for path in [*sorted(DOCS.glob("guides/*.md")), DOCS / "design.md"]}
+    for name in names or pages:
         if name in FOLLOWED_ELSEWHERE:
             print(f"{name}: left to `{FOLLOWED_ELSEWHERE[name]}`")
             continue
         started = time.monotonic()
-        guide = follow((DOCS / "guides" / f"{name}.md").read_text("utf-8"))
+        guide = follow(pages[name].read_text("utf-8"))
         if names or not guide.worked:
             print(guide.output)
         verdict = "worked" if guide.worked else "FAILED"

@@ -13,7 +13,7 @@ from playwright.sync_api import Page, sync_playwright
 import gridcast
 from manual import DOCS, ROOT
 from pipelines.batches.planning import plan_batch
-from pipelines.batches.running import run_batch, run_job
+from pipelines.batches.running import run_batch
 from pipelines.reports.builder import Report
 
 REPORTS = ROOT / "build" / "pictures"
@@ -42,12 +42,7 @@ class StudyPicture:
 
 class BatchPicture(StudyPicture):
     def write_report(self, folder: Path) -> None:
-        run_batch(
-            plan_batch(self.scenario, self.changes),
-            folder,
-            lambda jobs, out, with_report: [run_job(job, out, with_report) for job in jobs],
-            force=True,
-        )
+        run_batch(plan_batch(self.scenario, self.changes), folder, force=True)
 
 
 class ForecastPicture(StudyPicture):
