@@ -34,12 +34,14 @@ plugins:
             show_root_full_path: false
             show_source: false
             show_bases: false
+            show_labels: false
+            show_signature_annotations: true
             separate_signature: true
             merge_init_into_class: true
             inherited_members: true
             members_order: source
             docstring_section_style: list
-            docstring_options: {warn_missing_types: false}
+            docstring_options: {warn_missing_types: false, warn_unknown_params: false}
 
 nav:
   - Gridcast: index.md

@@ -67,10 +67,10 @@ PICTURES = {
     "microgrids": StudyPicture("microgrids", ""),
     "peer-market": StudyPicture("peer-market", ""),
     "appliances": StudyPicture("appliances", ""),
-    "load-shifting": StudyPicture("load-shifting", ""),
+    "load-shifting": StudyPicture("load-shifting", "The mean day"),
     "reserve": StudyPicture("reserve", ""),
-    "energy-hub": StudyPicture("energy-hub", ""),
-    "heat-store": StudyPicture("heat-store", ""),
+    "energy-hub": StudyPicture("energy-hub", "Operation"),
+    "heat-store": StudyPicture("heat-store", "Heat in the store"),
 }
 
 

@@ -58,7 +58,7 @@ def page() -> str:
         parts += [f"## {name}", *_section(model, prefix, links)]
     parts.append("## Sections that the keys above refer to")
     for model in shared:
-        parts += [f"### {_title(model).capitalize()} section", *_section(model, "", links)]
+        parts += [f"### {_title(model)} section", *_section(model, "", links)]
     return "\n\n".join(parts)
 
 
@@ -71,11 +71,13 @@ def _is_inline(model: Model, uses: list[tuple[Model, str]]) -> bool:
 
 
 def _title(model: Model) -> str:
-    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", model.__name__).lower()
+    """The class's name in words: `Time of use`, `Parked EVs`."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", model.__name__)
+    return re.sub(r" [A-Z][a-z]", lambda start: start[0].lower(), spaced)
 
 
 def _anchor(model: Model) -> str:
-    return f"{_title(model).replace(' ', '-')}-section"
+    return f"{_title(model).lower().replace(' ', '-')}-section"
 
 
 def _section(model: Model, prefix: str, links: dict[Model, str]) -> list[str]:
