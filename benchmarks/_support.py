@@ -14,7 +14,7 @@ def reference(*parts: str) -> Path:
     """A path inside the reference data."""
     root = os.environ.get("GRIDCAST_REFERENCE_DATA")
     if not root:
-        raise InputError("set GRIDCAST_REFERENCE_DATA; docs/benchmarks.md says what it must hold")
+        raise InputError("set GRIDCAST_REFERENCE_DATA; docs/results.md says what it must hold")
     path = Path(root, *parts)
     if not path.exists():
         raise InputError(f"{path}: not found in the reference data")

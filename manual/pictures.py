@@ -57,18 +57,18 @@ class ForecastPicture(StudyPicture):
 
 
 PICTURES = {
-    "report": StudyPicture("market", "", from_top=True),
+    "report": StudyPicture("market", "Forecast against actual", from_top=True),
     "forecast": ForecastPicture("synthetic", "Tomorrow's price"),
     "battery-sizes": BatchPicture("battery-sizes", ""),
     "advice": StudyPicture("advice", "", from_top=True),
-    "home": StudyPicture("home", ""),
-    "community": StudyPicture("community", ""),
-    "feeder": StudyPicture("feeder", ""),
-    "microgrids": StudyPicture("microgrids", ""),
-    "peer-market": StudyPicture("peer-market", ""),
-    "appliances": StudyPicture("appliances", ""),
+    "home": StudyPicture("home", "Battery power"),
+    "community": StudyPicture("community", "Actual flow"),
+    "feeder": StudyPicture("feeder", "Flow at the transformer"),
+    "microgrids": StudyPicture("microgrids", "Bought by all"),
+    "peer-market": StudyPicture("peer-market", "Highest voltage"),
+    "appliances": StudyPicture("appliances", "community's meter"),
     "load-shifting": StudyPicture("load-shifting", "The mean day"),
-    "reserve": StudyPicture("reserve", ""),
+    "reserve": StudyPicture("reserve", "Reward by"),
     "energy-hub": StudyPicture("energy-hub", "Operation"),
     "heat-store": StudyPicture("heat-store", "Heat in the store"),
 }

@@ -40,6 +40,10 @@ def test_a_key_is_described_by_its_field_its_docstring_or_its_class():
     }
 
 
+def test_every_scenario_key_has_a_description():
+    assert keys.undescribed_keys() == []
+
+
 def test_values_and_defaults_are_written_as_in_a_scenario():
     fields = Described.model_fields
     high = fields["high"]
