@@ -80,7 +80,7 @@ def follow(markdown: str) -> Followed:
 
 
 def follow_all(names: list[str]) -> bool:
-    """Follow the guides of these names, or all and the recipes in design.md, and say how each went."""
+    """Follow these pages, or else every guide and design.md, and say how each went."""
     worked = True
     pages = {path.stem: path for path in [*sorted(DOCS.glob("guides/*.md")), DOCS / "design.md"]}
     for name in names or pages:
