@@ -93,8 +93,9 @@ def _tariffs() -> dict[str, float]:
     for number, home in enumerate(progress(list(homes.load_kw), "Homes")):
         start = parse_time("2012-07-01") + pd.DateOffset(months=number % 12)
         end = start + pd.DateOffset(months=1)
-        flows = (kind[home][start - _HISTORY : end] for kind in (homes.load_kw, homes.pv_kw))
-        conditions = Conditions(prices, *flows, place=homes.place)
+        span = slice(start - _HISTORY, end)
+        load_kw, pv_kw = homes.load_kw[home][span], homes.pv_kw[home][span]
+        conditions = Conditions(prices, load_kw, pv_kw, place=homes.place)
         for name, tariff in TARIFFS.items():
             period = start, min(end, conditions.end)
             rows.append(

@@ -9,8 +9,8 @@ from functools import partial
 
 import pandas as pd
 
+from benchmarks._markets import SITE
 from benchmarks._support import best_seconds, market_files
-from benchmarks.arbitrage import SITE
 from dispatch.planners.dynamic import plan_by_value
 from dispatch.planners.milp import plan_by_programme
 from dispatch.planners.outlook import Ending, Outlook

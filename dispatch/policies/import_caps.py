@@ -9,6 +9,7 @@ what a breach would cost.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from datetime import date
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from dispatch.model.tariffs import DemandSteps
 from dispatch.planners.curves import fill_marginal_values
 from dispatch.planners.marginal_value import as_curve, edges_kwh
 from dispatch.planners.shaving import lowest_caps, shortfall_chances
-from dispatch.policies.net_load import NetLoad, slot_hours, slot_of, slot_starts
+from dispatch.policies.net_load import NetLoad, slot_hours, slot_of, slot_starts, slot_steps
 from dispatch.simulation.moment import Moment
 from feeders.arrays import Flags, Floats, Ints
 from feeders.clock import MARKET_TZ
@@ -35,7 +36,6 @@ _HEAVY_CHANCE = 0.1
 
 _BREACH_HOURS = 1.5  # a kWh that is lacking raises the peak as if it were spread over this time
 _OVERLOAD_PER_KWH = 10.0
-_PLANNED_HOURS = 24.0
 _NEAR_HOURS = 4.0
 _EPOCH = date(1970, 1, 1)
 
@@ -86,69 +86,106 @@ def plan_caps(now: Moment, net_load: NetLoad, last: ImportCaps | None) -> Import
     usable_kwh = max(now.state.battery_kwh - store.reserve_kwh, 0.0)
     net_kw = net_load.ahead(now)
     starts, hours = slot_starts(now, net_kw.shape[1])
-    caps_kw, per_kwh = np.full(len(starts), math.inf), 0.0
-    for number, (charge, peak_kw) in enumerate(zip(now.demand, now.peaks_kw, strict=True)):
-        is_charged, cycles = charge.half_hour[starts] >= 0, charge.month[starts]
-        for cycle in set(cycles[is_charged].tolist()):
-            window = is_charged & (cycles == cycle)
-            first = int(window.argmax())
-            # Of a later day's window, the part within a day from now is all that is judged.
-            judged = window & (hours.cumsum() <= max(_PLANNED_HOURS, hours[: first + 24].sum()))
-            if (key := f"{number} {cycle:.0f}") not in floors_kw:
-                floors_kw[key] = _floor_kw(now, net_load, charge, window, starts)
-            lowest_kw = lowest_caps(store, net_kw, hours, judged, limit_kw, usable_kwh)
-            reached_kw = peak_kw if cycle == cycles[0] else 0.0
-            cap_kw = max(_quantile(lowest_kw, _PATHS_HELD), floors_kw[key], reached_kw)
-            caps_kw[window] = np.minimum(caps_kw[window], cap_kw)
-            per_kwh = max(per_kwh, _per_kw(charge, starts[first]) / _BREACH_HOURS)
-    premium = np.zeros((len(starts), FINE_LEVELS))
-    if per_kwh:
-        allowed_kw, heavy_kw = (
-            np.minimum(caps_kw, limit_kw),
-            np.maximum(net_kw, net_kw * _HEAVY_LOAD),
-        )
-        for chance, paths_kw in (1 - _HEAVY_CHANCE, net_kw), (_HEAVY_CHANCE, heavy_kw):
-            short = shortfall_chances(store, paths_kw, hours, allowed_kw, FINE_LEVELS)
-            premium += per_kwh * chance * short
-    if net_kw.max() > limit_kw:
-        limits_kw = np.full(len(starts), limit_kw)
-        premium += _OVERLOAD_PER_KWH * shortfall_chances(
-            store, net_kw, hours, limits_kw, FINE_LEVELS
-        )
+    caps_kw, per_kw, ends = np.full(len(starts), math.inf), 0.0, hours.cumsum()
+    for window in _windows(now, starts):
+        if window.key not in floors_kw:
+            floors_kw[window.key] = _floor_kw(now, net_load, window, starts)
+        # The day from now is judged, and at least half a day from when the window opens.
+        judged = window.slots & (ends <= max(24, ends[window.slots.argmax()] + 12))
+        lowest_kw = lowest_caps(store, net_kw, hours, judged, limit_kw, usable_kwh)
+        cap_kw = max(_quantile(lowest_kw, _PATHS_HELD), floors_kw[window.key], window.peak_kw)
+        caps_kw[window.slots] = np.minimum(caps_kw[window.slots], cap_kw)
+        per_kw = max(per_kw, window.per_kw)
+    premium = _premium(now, net_kw, hours, caps_kw, per_kw / _BREACH_HOURS)
     return ImportCaps(slot_of(now), net_load.tick, floors_kw, caps_kw, premium)
 
 
-def _floor_kw(
-    now: Moment, net_load: NetLoad, charge: DemandSteps, window: Flags, starts: Ints
-) -> float:
+class _Window(NamedTuple):
+    """The coming slots that one demand charge measures in one billing cycle.
+
+    Attributes:
+        opens: the position of the first of them.
+        peak_kw: the cycle's peak so far.
+        per_kw: what a kW of that peak costs for the whole cycle.
+    """
+
+    key: str
+    charge: DemandSteps
+    slots: Flags
+    opens: int
+    peak_kw: float
+    per_kw: float
+
+
+def _windows(now: Moment, starts: Ints) -> Iterator[_Window]:
+    for number, (charge, peak_kw) in enumerate(zip(now.demand, now.peaks_kw, strict=True)):
+        is_charged, cycles = charge.half_hour[starts] >= 0, charge.month[starts]
+        for cycle in set(cycles[is_charged].tolist()):
+            slots = is_charged & (cycles == cycle)
+            opens = int(starts[slots.argmax()])
+            reached_kw = peak_kw if cycle == cycles[0] else 0.0
+            per_kw = float(charge.price_per_kw_day * charge.days[opens])
+            yield _Window(f"{number} {cycle:.0f}", charge, slots, opens, reached_kw, per_kw)
+
+
+def _premium(
+    now: Moment, net_kw: Floats, hours: Floats, caps_kw: Floats, breach_per_kwh: float
+) -> Floats:
+    store, limit_kw = now.physics.battery, now.physics.import_limit_kw
+
+    def chances(paths_kw: Floats, allowed_kw: Floats) -> Floats:
+        allowed_kw = np.minimum(allowed_kw, limit_kw)
+        return shortfall_chances(store, paths_kw, hours, allowed_kw, FINE_LEVELS)
+
+    premium = np.zeros((len(hours), FINE_LEVELS))
+    if breach_per_kwh:
+        heavy_kw = np.maximum(net_kw, net_kw * _HEAVY_LOAD)
+        premium += breach_per_kwh * (1 - _HEAVY_CHANCE) * chances(net_kw, caps_kw)
+        premium += breach_per_kwh * _HEAVY_CHANCE * chances(heavy_kw, caps_kw)
+    if net_kw.max() > limit_kw:
+        premium += _OVERLOAD_PER_KWH * chances(net_kw, np.full(len(hours), limit_kw))
+    return premium
+
+
+def _floor_kw(now: Moment, net_load: NetLoad, window: _Window, starts: Ints) -> float:
     """The cap below which shaving today gains nothing, given the cycle's days still to come.
 
     Either one of those days will probably force a higher peak, or cycling the battery on each of
     them would cost more than the lower peak saves.
     """
-    store, first = now.physics.battery, int(starts[window.argmax()])
-    hours = np.full(len(starts), slot_hours(now))
-    # The window by time of day, since the one in progress may be nearly over.
-    day = round(24 / slot_hours(now))
-    earlier = starts[1] - now.steps_per_day + (starts[2] - starts[1]) * np.arange(-1, day - 1)
-    daily = np.bincount(np.flatnonzero(window) % day, minlength=day) > 0
-    daily |= charge.half_hour[earlier.clip(0)] >= 0
-    opens = int((daily & ~np.roll(daily, 1)).argmax())
-    days_kw = np.ascontiguousarray(np.roll(net_load.recent_days(now)[:, :day], -opens, axis=1))
-    daily = np.roll(daily, -opens)[: days_kw.shape[1]]
-    full_kwh, limit_kw = store.capacity_kwh - store.reserve_kwh, now.physics.import_limit_kw
-    lowest_kw = lowest_caps(store, days_kw, hours[: len(daily)], daily, limit_kw, full_kwh)
-    days_left = _charged_days_left(now, charge, first)
+    store, limit_kw = now.physics.battery, now.physics.import_limit_kw
+    days_kw, is_charged = _recent_windows(now, net_load, window)
+    hours, full_kwh = (
+        np.full(len(is_charged), slot_hours(now)),
+        store.capacity_kwh - store.reserve_kwh,
+    )
+    lowest_kw = lowest_caps(store, days_kw, hours, is_charged, limit_kw, full_kwh)
+    days_left = _charged_days_left(now, window.charge, window.opens)
     forced_kw = _quantile(lowest_kw, _MONTH_HELD ** (1 / days_left))
 
     buy = now.rates.buy(0.0, starts)
     round_trip = store.charge_efficiency * store.discharge_efficiency
-    cycling_per_kwh = buy.min() / round_trip + store.wear_cost_per_kwh - buy[window].mean()
-    cycled_hours = days_left * daily.sum() * slot_hours(now)
-    worthwhile = _per_kw(charge, first) / max(cycling_per_kwh * cycled_hours, 1e-9)
+    cycling_per_kwh = buy.min() / round_trip + store.wear_cost_per_kwh - buy[window.slots].mean()
+    cycling_per_kw = cycling_per_kwh * days_left * hours[is_charged].sum()
+    if cycling_per_kw <= window.per_kw:
+        return forced_kw
     return max(
-        forced_kw, _quantile(days_kw[:, daily].ravel(), 1 - worthwhile) if worthwhile < 1 else 0.0
+        forced_kw, _quantile(days_kw[:, is_charged].ravel(), 1 - window.per_kw / cycling_per_kw)
     )
+
+
+def _recent_windows(now: Moment, net_load: NetLoad, window: _Window) -> tuple[Floats, Flags]:
+    """Recent days from the time of day at which the window opens, and its slots in such a day.
+
+    The window in progress may be nearly over, so the last day's slots count too.
+    """
+    steps = slot_steps(now)
+    day = now.steps_per_day // steps
+    last_day = now.position - now.tick % steps + steps * np.arange(-day, 0)
+    is_charged = window.charge.half_hour[last_day.clip(0)] >= 0
+    is_charged[np.flatnonzero(window.slots) % day] = True
+    order = (np.arange(day) + (is_charged & ~np.roll(is_charged, 1)).argmax()) % day
+    return np.ascontiguousarray(net_load.recent_days(now)[:, order]), is_charged[order]
 
 
 def _charged_days_left(now: Moment, charge: DemandSteps, position: int) -> float:
@@ -163,10 +200,6 @@ def _charged_days_left(now: Moment, charge: DemandSteps, position: int) -> float
     ]  # a cycle's label is its first day
     later = max(charge.days[position] - passed - 1, 0)
     return float(1 + later * charged.mean() / max(charged.max(), 1))
-
-
-def _per_kw(charge: DemandSteps, position: int) -> float:
-    return float(charge.price_per_kw_day * charge.days[position])
 
 
 def _quantile(values: Floats, level: float) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from functools import cache
 from typing import NamedTuple
@@ -35,7 +36,7 @@ night. Paths stop at this quantile, and leave the extremes to the recent days.""
 
 def slot_steps(now: Moment) -> int:
     """How many intervals make a slot."""
-    return max(int(_SLOT_HOURS / now.hours + 1e-9), 1)
+    return math.gcd(int(_SLOT_HOURS / now.hours + 1e-9) or 1, now.steps_per_day)
 
 
 def slot_of(now: Moment) -> int:

@@ -127,4 +127,4 @@ def _with_margin(store: StorePhysics, marginal: Floats, buy: Floats, sell: Float
     bought, stored = buy / store.charge_efficiency, sell / store.charge_efficiency
     is_barely_bought = (marginal >= bought) & (marginal < bought + _MARGIN_PER_KWH)
     is_barely_sold = (marginal <= stored) & (marginal > stored - _MARGIN_PER_KWH)
-    return marginal + _MARGIN_PER_KWH * (1.0 * is_barely_sold - is_barely_bought)
+    return np.asarray(marginal + _MARGIN_PER_KWH * (1.0 * is_barely_sold - is_barely_bought))

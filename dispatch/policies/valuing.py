@@ -150,7 +150,8 @@ class ValuePolicy(ABC):
     def _net_load(self, now: Moment) -> NetLoad:
         """Paths of the net load, drawn anew every few hours and with each new forecast."""
         if is_stale(now, self.memory.get("net load"), self.redraw_hours):
-            steps = now.steps_in(self.horizon_hours + _BEYOND_HOURS)
+            hours = max(self.horizon_hours, 24) + _BEYOND_HOURS
+            steps = min(now.steps_in(hours), LONGEST_HORIZON // now.step)
             known_kw = np.zeros(steps)
             if now.planned_kw is not None or now.site.heat_pump:
                 heat_kw = self.forecasts.mean(now, "heat_kw", steps, self.memory)

@@ -49,7 +49,7 @@ class Moment:
         planned_kw: Floats | None = None,
     ) -> None:
         self._simulator, self._conditions = simulator, simulator.conditions
-        self.position, self.tick = position, simulator.first_tick + position
+        self.position, self.tick = position, int(simulator.first_tick + position)
         self.state, self.price, self.planned_kw = state, price, planned_kw
         self.site = simulator.site if planned_kw is None else simulator.without_appliances
         self.physics, self.rates = simulator.physics, simulator.billing.known_rates(position, state)

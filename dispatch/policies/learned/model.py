@@ -31,8 +31,8 @@ class _Round(NamedTuple):
     rate: float
 
 
-_ROUNDS = (_Round(True, 1.0, 3e-3), _Round(False, 0.5, 1.5e-3), _Round(False, 0.5, 1.5e-3))
-_LATER_ROUNDS = (_Round(False, 0.6, 2e-3),)
+_ROUNDS = [_Round(True, 1.0, 3e-3), _Round(False, 0.5, 1.5e-3), _Round(False, 0.5, 1.5e-3)]
+_LATER_ROUNDS = [_Round(False, 0.6, 2e-3)]
 _STEPS = 500
 # A grid battery with this much data gets an ensemble and longer training. Homes come in batches,
 # and gain little from either.
