@@ -41,6 +41,7 @@ BUNDLED_TABLE = DATA / "appliances" / "household.csv"
 _DAY = pd.Timedelta(days=1)
 # Data is read by the half hour, since Adelaide's hours begin on it.
 _STEP = "30min"
+_INPUTS = {"price": "the spot price", "pv_kw": "the PV"}
 
 
 @dataclass(frozen=True)
@@ -85,11 +86,8 @@ def ingest(scenario: AppliancesScenario) -> AppliancesInputs:
                 f"from {first.isoformat()}"
             )
     bundled = scenario.appliances is None and not all(home.habits for home in scenario.homes)
-    is_synthetic = {
-        "the usage probabilities and windows": bundled,
-        "the spot price": dataset.synthetic and "price" in names,
-        "the PV": dataset.synthetic and "pv_kw" in names,
-    }
+    is_synthetic = {"the usage probabilities and windows": bundled}
+    is_synthetic |= {_INPUTS[key]: dataset.synthetic for key in names}
     return AppliancesInputs(homes, actual, histories, is_synthetic, [*notes, *dataset.notes])
 
 

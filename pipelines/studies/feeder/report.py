@@ -18,10 +18,9 @@ def add_methods(report: Report, schedules: Sequence[FeederSchedule]) -> None:
     methods = by_method(days)
     report.summary["methods"] = methods.to_dict("index")
     for name, row in methods.iterrows():
-        detail = (
-            f"{row['loss_kwh']:,.1f} kWh lost and {row['violation_kwh']:,.1f} past a bound a day"
-        )
-        report.headline(str(name), f"{row['feasible_share']:.0%} of days feasible", detail)
+        lost_kwh, past_kwh = row["loss_kwh"], row["violation_kwh"]
+        detail = f"of days feasible; {lost_kwh:,.1f} kWh a day lost, {past_kwh:,.1f} past a bound"
+        report.headline(str(name), f"{row['feasible_share']:.0%}", detail)
     report.section(
         "Methods",
         "Loss is curtailed PV plus the batteries' conversion losses. Margins for forecast errors "
