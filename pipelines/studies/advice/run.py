@@ -9,7 +9,9 @@ from joblib import Parallel, cpu_count, delayed
 
 from dispatch.model.site import Site
 from dispatch.policies.catalog import make_policy
+from dispatch.policies.sharing import SharedForecasts
 from dispatch.simulation.conditions import Conditions
+from dispatch.simulation.policy import Policy
 from dispatch.simulation.replaying import replay
 from pipelines.reports.builder import Report
 from pipelines.scenario.study import Stage, Study
@@ -35,6 +37,7 @@ def compare(scenario: AdviceScenario, inputs: AdviceInputs) -> pd.DataFrame:
     options = list(_options(scenario, inputs))
     steps = sum(len(inputs.conditions[option.plan].index) for option in options)
     processes = min(cpu_count(), _MOST_PROCESSES) if steps >= _LEAST_STEPS_TO_SHARE else 1
+    forecasts: dict[str, SharedForecasts] = {plan: {} for plan in inputs.tariffs}
     replays = Parallel(processes, return_as="generator", batch_size=1, max_nbytes=None)(
         delayed(_yearly_figures)(
             Site(
@@ -43,7 +46,7 @@ def compare(scenario: AdviceScenario, inputs: AdviceInputs) -> pd.DataFrame:
                 tariff=inputs.tariffs[option.plan],
             ),
             inputs.conditions[option.plan],
-            option.policy,
+            make_policy(option.policy, shared=forecasts[option.plan]),
             inputs.start,
             inputs.end,
         )
@@ -51,6 +54,7 @@ def compare(scenario: AdviceScenario, inputs: AdviceInputs) -> pd.DataFrame:
     )
     counted = progress(options, "Comparing plans and batteries")
     rows = [option._asdict() | figures for option, figures in zip(counted, replays, strict=True)]
+    rows.sort(key=lambda row: list(inputs.tariffs).index(row["plan"]))
     return ranked(pd.DataFrame(rows), scenario.batteries)
 
 
@@ -60,17 +64,18 @@ def run(scenario: AdviceScenario, stage: Stage) -> Report:
 
 
 def _options(scenario: AdviceScenario, inputs: AdviceInputs) -> Iterator[Option]:
+    """Plans on market prices take longest, so they start first."""
     sizes_kwh = sorted(set(scenario.batteries.sizes_kwh) - {0})
-    for plan in inputs.tariffs:
+    for plan in sorted(inputs.tariffs, key=lambda name: not inputs.tariffs[name].price_series):
         yield Option(plan, 0.0, NO_BATTERY)
         yield from (Option(plan, size, policy) for size in sizes_kwh for policy in POLICIES)
 
 
 def _yearly_figures(
-    site: Site, conditions: Conditions, policy: str, start: pd.Timestamp, end: pd.Timestamp
+    site: Site, conditions: Conditions, policy: Policy, start: pd.Timestamp, end: pd.Timestamp
 ) -> dict[str, float]:
     """The intervals that have readings, scaled to a year."""
-    result = replay(site, conditions, make_policy(policy), start, end)
+    result = replay(site, conditions, policy, start, end)
     is_read = ~conditions.missing[conditions.span(start, end)]
     per_year = YEAR / (is_read.sum() * conditions.step)
     battery_kw = result.schedule["battery_kw"].to_numpy()[is_read]
