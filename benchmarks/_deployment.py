@@ -4,7 +4,6 @@ AEMO is the tests' stand-in. A logger appends to the meter's file and rewrites t
 """
 
 import json
-import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -115,4 +114,4 @@ def wait_until(holds: Callable[[], object]) -> None:
 
 def prefect_processes() -> list[psutil.Process]:
     """The agent and the server that this benchmark started."""
-    return psutil.Process(os.getpid()).children(recursive=True)
+    return list(psutil.Process().children(recursive=True))

@@ -89,8 +89,7 @@ def _document(
             "policy": "override" if decision.override else policy,
             "reason": decision.fallback or None,
             "summary": summary_of(decision, deployed.timezone, deployed.has_load),
-            "notes": [without_secrets(note, hide) for note in decision.notes]
-            + deployed.scenario.caveats,
+            "notes": [without_secrets(note, hide) for note in decision.notes] + deployed.caveats,
             "synthetic": deployed.feed.synthetic,
             "models": {label(series): name for series, name in decision.models.items()},
             "inputs": decision.inputs,
@@ -160,7 +159,7 @@ def _report(
     """Publish the status, and word the same for the log."""
     plan, connections = state.document, deployed.feed.connections
     problems = [without_secrets(problem, connections) for problem in problems]
-    faults = [note for note in plan["notes"] if note not in deployed.scenario.caveats] + problems
+    faults = [note for note in plan["notes"] if note not in deployed.caveats] + problems
     status = {key: plan[key] for key in ("issued", "expires", "summary", "synthetic")} | {
         "status": _status(plan, problems),
         "problems": [*filter(None, [plan["reason"]]), *faults],

@@ -72,6 +72,11 @@ class DeployedSite:
         return isinstance(self.scenario, HomeScenario)
 
     @property
+    def caveats(self) -> list[str]:
+        """Notes that every plan carries, and that do not make it degraded."""
+        return self.scenario.caveats + self.feed.skipped_lines
+
+    @property
     def timezone(self) -> str | tzinfo:
         """The site's wall clock, found without reading its series."""
         if isinstance(self.scenario, HomeScenario) and self.scenario.household.timezone:

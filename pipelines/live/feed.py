@@ -69,6 +69,14 @@ class Feed:
     def follows_aemo(self) -> bool:
         return self.price_series == "price" and not self.is_given("price") and bool(self.region)
 
+    @property
+    def skipped_lines(self) -> list[str]:
+        """Notes on the torn lines in the files, as they were last read."""
+        try:
+            return self.store.marks("torn lines") if self.source.files else []
+        except InputError:  # the store is damaged, and the cycle says so
+            return []
+
     def is_given(self, quantity: str) -> bool:
         """Whether a connection supplies it."""
         return any(quantity in connection.gives for connection in self.connections)
@@ -197,16 +205,14 @@ class Feed:
         return problems
 
     def _add_files(self) -> list[str]:
-        """Returns what failed, and any torn line the first time that it is met."""
         try:
             facts = ((file, file.stat()) for file in files_under(self.source.files))
             mark = [f"{file} {stat.st_size} {stat.st_mtime_ns}" for file, stat in facts]
             mark.append(self._options_mark)
             if not self.source.files or mark == self.store.marks("files"):
                 return []
-            dataset, known = self.read_files(), self.store.marks("torn lines")
-            torn = list(dataset.notes_about(Flag.TORN_LINE))
-            marks = {"files": mark, "torn lines": torn}
+            dataset = self.read_files()
+            marks = {"files": mark, "torn lines": list(dataset.notes_about(Flag.TORN_LINE))}
             marks |= {"region": dataset.regions} if dataset.regions else {}
             tracks = [
                 one for part in (dataset, *dataset.neighbours.values()) for one in part.tracks
@@ -214,7 +220,7 @@ class Feed:
             self.store.add(Dataset(dict.fromkeys(tracks)), marks)
         except (InputError, OSError) as error:
             return [str(error)]
-        return [note for note in torn if note not in known]
+        return []
 
     @property
     def _options_mark(self) -> str:

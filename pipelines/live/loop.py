@@ -122,6 +122,7 @@ class ControlLoop:
         except Exception as error:
             log("serve", self.service.describe(error))
             return
+        self._retry_at = {name: time for name, time in self._retry_at.items() if name in needed}
         for name, reason in needed.items():
             is_running = name in self._background and self._background[name].is_running
             if not is_running and now >= self._retry_at.get(name, now):

@@ -1,7 +1,8 @@
 """`gridcast serve` from start to stop: the page, Prefect and the control loop, side by side."""
 
 import os
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 from feeders.errors import InputError
@@ -38,10 +39,12 @@ def serve_forever(served: ServedScenario, service: Service, port: int) -> None:
         if not running.enter_context(service.lock("serving")):
             raise InputError(f"{live.out} is being served already; stop that, or set --out")
         if live.prefect and not os.getenv("PREFECT_API_URL"):
-            port = _prefect_port(service, port)
+            with _refused_only_at_first(service):
+                port = free_port(port)
         if live.page.port is not None:
             page = StatusPage(live.page, service.name)
-            page_address = running.enter_context(page.serving(live.out))
+            with _refused_only_at_first(service):
+                page_address = running.enter_context(page.serving(live.out))
             served = replace(served, listeners=(page,))
             service = served.open_checked(market_now())
         if live.prefect:
@@ -50,14 +53,15 @@ def serve_forever(served: ServedScenario, service: Service, port: int) -> None:
         ControlLoop(served, service, prefect).run()
 
 
-def _prefect_port(service: Service, port: int) -> int:
+@contextmanager
+def _refused_only_at_first(service: Service) -> Iterator[None]:
     """A busy port is a mistake at the first start. Later it must not keep control from starting."""
     try:
-        return free_port(port)
-    except InputError:
-        if (service.live.out / "prefect").exists():
-            return port
-        raise
+        yield
+    except InputError as error:
+        if not any(service.live.out.glob("*.json")):
+            raise
+        log("serve", f"{error}; control goes on without it")
 
 
 def _announce(service: Service, page_address: str | None) -> None:

@@ -44,7 +44,8 @@ def read_equipment(feed: Feed, site: Site, now: pd.Timestamp) -> Reading:
             problems.append(f"{connection.name}: {describe_error(error)}")
     if feed.is_given("soc") and "soc" not in found and not problems:
         problems.append("the state of charge is estimated: no reading has come")
-    return Reading(**found | {"time": now, "problems": tuple(problems)})
+    found.update(time=now, problems=tuple(problems))
+    return Reading(**found)
 
 
 def read_soc(live: Live, now: pd.Timestamp, capacity_kwh: float) -> float | None:

@@ -114,7 +114,7 @@ def test_a_setting_that_the_page_or_prefect_rests_on_restarts_the_loop(site):
         step(site, loop)
 
 
-def test_a_torn_line_is_skipped_with_one_note_and_a_ruined_file_blocks_no_restart(site, meter):
+def test_a_torn_line_is_skipped_with_a_note_and_a_ruined_file_blocks_no_restart(site, meter):
     with meter.open("a") as log:
         log.write("2025-01-15 00:2025-01-15 00:05:00+10:00,0.2,0\n")
     site.service.check(site.aemo.now)

@@ -38,7 +38,7 @@ def test_control_outlives_prefect_whose_schedules_and_history_carry_on(
     """Without a real server Prefect fires no schedule, and by default a stop pauses them all."""
     today = market_now().normalize()
     aemo.follow(synthetic_sample(7, start=today - pd.Timedelta("120h")), "NSW1", kept="30min")
-    schedules = {"cycle": "10s", "refit": None, "tune": None, "scorecard": "32 0 1 1 *"}
+    schedules = {"cycle": "5s", "refit": None, "tune": None, "scorecard": "32 0 1 1 *"}
     command = [sys.executable, "-m", "pipelines", "serve", site.path, "--port", "0"]
     command += ["--webhook", f"{equipment.url}/s3cret", "--page-port", "0"]
     command += [f"--set=live.schedules={json.dumps(schedules)}", "--set=live.history_days=4"]
@@ -66,6 +66,16 @@ def test_control_outlives_prefect_whose_schedules_and_history_carry_on(
         assert runs("Fallback", state_type="FAILED")
         before = eventually(lambda: runs("Completed", auto_scheduled=True), serving)
 
+        # Two old runs: one as this version makes them, and one as 0.1.0 did, which must stay.
+        facts = {key: before[0][key] for key in ("flow_id", "deployment_id", "parameters")}
+        due = {"scheduled_time": (today - pd.Timedelta("960h")).isoformat()}
+        facts["state"] = {"type": "SCHEDULED", "state_details": due}
+        ours, older = (
+            api.post("/flow_runs/", json=facts | {"tags": tags}).json()["id"]
+            for tags in (before[0]["tags"], ["gridcast"])
+        )
+        eventually(lambda: runs("Cancelled", id=ours) and runs("Cancelled", id=older), serving)
+
         started = psutil.Process(serving.pid).children(recursive=True)
         [server] = [one for one in started if "pipelines.prefect_server" in one.cmdline()]
         server.kill()
@@ -75,6 +85,7 @@ def test_control_outlives_prefect_whose_schedules_and_history_carry_on(
         eventually(lambda: addresses("Prefect") == [address, address], serving)
         eventually(lambda: len(runs("Completed", auto_scheduled=True)) > len(before) + 1, serving)
         assert runs("Completed", id=before[0]["id"])
+        assert runs("Cancelled", id=older) and not runs("Cancelled", id=ours)
 
         deployments = {one["name"]: one for one in api.post("/deployments/filter").json()}
         api.post(f"/deployments/{deployments['site-scorecard']['id']}/create_flow_run", json={})
