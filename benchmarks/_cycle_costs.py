@@ -7,6 +7,7 @@ it is spent in waiting.
 import sqlite3
 from collections.abc import Iterable
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from time import sleep, thread_time
 from typing import Any, NamedTuple
@@ -20,7 +21,7 @@ from pipelines.live.settings import STEP
 HISTORY_DAYS = 90
 _CYCLES_A_DAY = DAY // STEP
 _WARM_UP_CYCLES = 14  # past the first night's refit, so that a whole day holds one
-_RECORDED_RUNS = 48
+_HURRIED_RUNS, _PACED_RUNS = 48, 2
 
 
 class Usage(NamedTuple):
@@ -95,23 +96,29 @@ def _replayed_day(home: ReplayedHome) -> tuple[Usage, Usage, int]:
 
 
 def _prefect(home: ReplayedHome) -> tuple[Usage, float]:
-    """A cycle's usage, which is one recorded run and five minutes' wait; and a run's room."""
+    """A cycle's usage, and the room that its run takes.
+
+    The time is that of whole intervals, each with its run. The bytes are those of many runs in
+    quick succession, if that is more, since the database catches up with its log only now and then.
+    """
     outcome = Outcome("18:05 battery -5.00 kW, 73% full (measured), price 312.45 $/MWh, synthetic")
+    # Each run is made as it is recorded, so a schedule would make it twice.
+    cycle, *others = home.loop.service.jobs
+    home.loop.service = replace(home.loop.service, jobs=(replace(cycle, schedule=None), *others))
     with home.with_prefect() as link:
 
-        def record(count: int) -> None:
-            for _ in range(count):
-                link.record(home.loop.service.control, market_now(), outcome)
-                sleep(1)
+        def usage_of(runs: int, pause_s: float) -> Usage:
+            before = Usage.of(prefect_processes())
+            for _ in range(runs):
+                link.record(cycle, market_now(), outcome)
+                sleep(pause_s)
+            return Usage.of(prefect_processes()).since(before, runs)
 
-        record(5)
-        size, before = _database_bytes(home), Usage.of(prefect_processes())
-        record(_RECORDED_RUNS)
-        run = (after := Usage.of(prefect_processes())).since(before, _RECORDED_RUNS)
-        sleep(STEP.total_seconds())
-        wait = Usage.of(prefect_processes()).since(after, 1)
-    run_bytes = (_database_bytes(home) - size) / _RECORDED_RUNS
-    return Usage(run.seconds + wait.seconds, run.written_bytes + wait.written_bytes), run_bytes
+        usage_of(5, 1)
+        size, hurried = _database_bytes(home), usage_of(_HURRIED_RUNS, 1)
+        run_bytes = (_database_bytes(home) - size) / _HURRIED_RUNS
+        paced = usage_of(_PACED_RUNS, STEP.total_seconds())
+    return Usage(paced.seconds, max(paced.written_bytes, hurried.written_bytes)), run_bytes
 
 
 def _database_bytes(home: ReplayedHome) -> int:

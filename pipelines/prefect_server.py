@@ -4,6 +4,7 @@ Prefect reads its logging settings when it is imported, so enter a server before
 """
 
 import asyncio
+import gc
 import os
 import select
 import socket
@@ -39,7 +40,7 @@ _LOGS_TO_API_ONLY = {
 # a run's states tell its history without the events, which take twenty times the room.
 _FRUGAL = {
     **{
-        f"PREFECT_SERVER_SERVICES_{service}_LOOP_SECONDS": "900"
+        f"PREFECT_SERVER_SERVICES_{service}_LOOP_SECONDS": "1800"
         for service in (
             "CANCELLATION_CLEANUP",
             "CLEANUP_RECONCILER",
@@ -54,9 +55,9 @@ _FRUGAL = {
     "PREFECT_SERVER_SERVICES_FOREMAN_DEPLOYMENT_LAST_POLLED_TIMEOUT_SECONDS": "600",
     "PREFECT_SERVER_SERVICES_LATE_RUNS_AFTER_SECONDS": "PT5M",
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": "false",
-    "PREFECT_SERVER_EVENTS_PROACTIVE_GRANULARITY": "PT5M",
+    "PREFECT_SERVER_EVENTS_PROACTIVE_GRANULARITY": "PT15M",
 }
-_TICK_SECONDS, _BUSY_SHARE, _SLEEP_SECONDS = 0.1, 0.1, 120
+_TICK_SECONDS, _BUSY_SHARE, _SLEEP_SECONDS = 0.1, 0.1, 600
 _START_SECONDS = 180
 _STOP_SECONDS = 10
 
@@ -244,6 +245,7 @@ def _serve(port: int, schedules: bool) -> None:
     async def sleep_when_idle() -> None:
         """An idle Prefect server polls its own queues, at several times the cost of the control
         that it records. So while it has no request and no work, hold it still until one comes."""
+        gc.freeze()  # or every full collection would walk all that Prefect has imported
         while True:
             used = time.process_time()
             await asyncio.sleep(_TICK_SECONDS)

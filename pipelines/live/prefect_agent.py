@@ -19,7 +19,7 @@ from pipelines.live.prefect_messages import REPORT_EVERY_S, FinishedRun, JobList
 from pipelines.prefect_server import scheduling_server, without_password
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 1.0, 300.0
-_WATCH_S, _POLL_S = 3.0, 15.0
+_SETTLE_S, _WATCH_S, _POLL_S = 0.5, 3.0, 15.0
 _MOST_UNRECORDED = 4000
 
 
@@ -52,16 +52,18 @@ class PrefectAgent:
             with Deployments(self.listing, _tell) as deployments:
                 while True:
                     self._woken.clear()
-                    stamp = self._database_stamp()
                     wait_s = deployments.attend(self._unrecorded)
                     if self._stopping.is_set():
                         return
-                    self._wait(wait_s, stamp, without_password(address).removesuffix("/api"))
+                    self._wait(wait_s, without_password(address).removesuffix("/api"))
 
-    def _wait(self, wait_s: float, stamp: int | None, address: str) -> None:
+    def _wait(self, wait_s: float, address: str) -> None:
         """Until there may be work. Asking the private server would wake it, but a run that someone
         starts by hand changes its database, which can be watched for nothing."""
-        ends, reported = monotonic() + (min(wait_s, _POLL_S) if stamp is None else wait_s), -inf
+        began = monotonic()
+        self._woken.wait(_SETTLE_S)  # the agent's own writes are no news
+        stamp = self._database_stamp()
+        ends, reported = began + (min(wait_s, _POLL_S) if stamp is None else wait_s), -inf
         while True:
             if monotonic() - reported > REPORT_EVERY_S:
                 _tell(address)
