@@ -143,6 +143,16 @@ class Broker:
             if not _is_taken(receipt, max(deadline - monotonic(), 0)):
                 raise InputError(f"{self.name}: the broker did not take the messages")
 
+    def hear_retained(self, topics: str, handler: Callable[[MqttMessage], None], base: str) -> None:
+        """Start, and hand `handler` what the broker has kept. That arrives before a message of our
+        own, which goes out and comes back under the topic `base`."""
+        echo, topic = Event(), f"{base}/check/{uuid.uuid4().hex}"
+        self.subscribe(topics, handler)
+        self.subscribe(topic, lambda _: echo.set())
+        self.publish(MqttMessage(topic, b"check"))
+        if not echo.wait(self._timeout_s):
+            raise InputError(f"{self.name}: a message that was published did not come back")
+
     def close(self) -> None:
         client, self._client = self._client, None
         if client is None:

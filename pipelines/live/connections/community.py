@@ -2,10 +2,8 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from threading import Event
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote
-from uuid import uuid4
 
 import pandas as pd
 
@@ -34,8 +32,8 @@ class CommunityMqtt(Connection):
 
     name = "MQTT"
 
-    def __init__(self, broker: Callable[[bool], Broker], topic: str, timeout_s: float) -> None:
-        self._new_broker, self._topic, self._timeout_s = broker, topic, timeout_s
+    def __init__(self, broker: Callable[[bool], Broker], topic: str) -> None:
+        self._new_broker, self._topic = broker, topic
         self._broker: Broker | None = None
         self._heard: dict[str, _Heard] = {}
         self.secrets = tuple(filter(None, [broker(False).password]))
@@ -101,14 +99,8 @@ class CommunityMqtt(Connection):
                 yield broker
 
     def _collect_retained(self) -> None:
-        """Hear the readings that the broker has kept. They arrive before our own message does."""
-        echo, topic = Event(), f"{self._topic}/check/{uuid4().hex}"
         with self._new_broker(False) as broker:
-            broker.subscribe(f"{self._topic}/homes/+/reading", self._hear)
-            broker.subscribe(topic, lambda _: echo.set())
-            broker.publish(MqttMessage(topic, b"check"))
-            if not echo.wait(self._timeout_s):
-                raise InputError(f"{broker.name}: a message that was published did not come back")
+            broker.hear_retained(f"{self._topic}/homes/+/reading", self._hear, self._topic)
 
 
 def _reading(heard: _Heard) -> HomeReading:

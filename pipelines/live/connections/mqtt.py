@@ -1,11 +1,9 @@
 """A site on an MQTT broker: orders and status out, readings and overrides in."""
 
 import re
-import uuid
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from threading import Event
 from typing import Annotated, Any, Literal
 
 import pandas as pd
@@ -59,8 +57,7 @@ class Mqtt(Section):
 
     def connect(self, deployment: Deployment) -> Connection:
         if deployment.site is None:
-            broker, timeout_s = partial(self.broker, deployment), deployment.timeout.total_seconds()
-            return CommunityMqtt(broker, self.base_topic(deployment), timeout_s)
+            return CommunityMqtt(partial(self.broker, deployment), self.base_topic(deployment))
         return MqttConnection(self, deployment, deployment.site)
 
 
@@ -135,14 +132,8 @@ class MqttConnection(Connection):
         return findings + [Finding("MQTT", p, mend) for p in (reading.problems if reading else ())]
 
     def _collect_retained(self) -> None:
-        """Hear the readings that the broker has kept. They arrive before our own message does."""
-        echo, topic = Event(), f"{self._topic}/check/{uuid.uuid4().hex}"
         with self._settings.broker(self._deployment, with_will=False) as broker:
-            broker.subscribe(f"{self._topic}/reading/#", self._readings.hear)
-            broker.subscribe(topic, lambda _: echo.set())
-            broker.publish(MqttMessage(topic, b"check"))
-            if not echo.wait(self._deployment.timeout.total_seconds()):
-                raise InputError(f"{broker.name}: a message that was published did not come back")
+            broker.hear_retained(f"{self._topic}/reading/#", self._readings.hear, self._topic)
 
     def _discovery(self) -> list[MqttMessage]:
         if self._settings.discovery is None:
