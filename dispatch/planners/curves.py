@@ -9,7 +9,7 @@ merges their slopes; elsewhere it is a lower envelope of lines.
 import numpy as np
 
 from dispatch.model.physics import kernel
-from dispatch.planners.stage_cost import COST, GAIN, SLOPE
+from dispatch.planners.stage_cost import COST, GAIN, SLOPE, ZERO
 from feeders.arrays import Floats
 
 WIDTH, RISE = range(2)
@@ -40,7 +40,7 @@ def is_convex(rows: Floats, column: int, count: int) -> bool:
 @kernel
 def merge_slopes(old: Floats, corners: Floats, count: int, span: float, new: Floats) -> int:
     """One step back, from 0 to `span` kWh, for a convex curve and a convex cost."""
-    size, segment, corner = 0, 0, count - 2
+    size, segment, corner = ZERO, 0, count - 2
     position, least_width = -corners[count - 1, GAIN], 1e-10 * span
     while position < span and (segment < len(old) or corner >= 0):
         if corner < 0 or (segment < len(old) and old[segment, RISE] <= -corners[corner, SLOPE]):
@@ -73,9 +73,9 @@ def lower_envelope(
         heights[segment + 1] = heights[segment] + old[segment, WIDTH] * old[segment, RISE]
     for corner in range(count):
         passed[corner] = 0
-    size, start, tiny = 0, 0.0, 1e-10 * span
+    size, start, tiny = ZERO, 0.0, 1e-10 * span
     while start < span - tiny and size < len(new) - len(old) - count:
-        stop, found = span, 0
+        stop, found = span, ZERO
         for corner in range(count):
             knot, reached = int(passed[corner]), start + corners[corner, GAIN]
             while knot <= len(old) and knots[knot] <= reached + tiny:

@@ -4,7 +4,9 @@ With the meter and curtailment at their best, the cost is piecewise linear in th
 It is not convex at a negative price, or where selling pays more than buying costs.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
+
+import numpy as np
 
 from dispatch.model.physics import energy_gained, kernel, wear_cost
 from dispatch.model.site import SitePhysics
@@ -23,6 +25,8 @@ from feeders.arrays import Floats
 
 MOST_CORNERS = 12
 GAIN, COST, SLOPE = range(3)
+ZERO = cast(int, np.intp(0))
+"""For passing to a kernel: given a plain 0, numba compiles it a second time for that value."""
 
 
 class Meter(NamedTuple):
@@ -87,7 +91,7 @@ def _insert(corners: Floats, count: int, power_kw: float) -> int:
 
 @kernel
 def _corner_powers(meter: Meter, lowest_kw: float, highest_kw: float, corners: Floats) -> int:
-    count = 0
+    count = ZERO
     for power_kw in (lowest_kw, 0.0, highest_kw):
         if count == 0 or power_kw > corners[count - 1, GAIN]:
             corners[count, GAIN] = power_kw

@@ -10,7 +10,7 @@ from dispatch.model.physics import energy_kept, kernel, power_to_gain
 from dispatch.model.site import SitePhysics
 from dispatch.planners.curves import best_gain
 from dispatch.planners.outlook import BUY, HEAT, HOURS, IMPORT_CAP, LOAD, PV_OUTPUT, SELL
-from dispatch.planners.stage_cost import MOST_CORNERS, best_grid_kw, fill_corners, meter_at
+from dispatch.planners.stage_cost import MOST_CORNERS, ZERO, best_grid_kw, fill_corners, meter_at
 from dispatch.simulation.control import Setpoint
 from dispatch.simulation.moment import Moment
 from feeders.arrays import Floats
@@ -44,14 +44,14 @@ def _best_power(
 ) -> float:
     store, hours = site.battery, step[0, HOURS]
     usable_kwh = energy_kept(store, energy_kwh, hours) - store.reserve_kwh
-    gain_kwh = best_gain(curve, corners, fill_corners(site, step, 0, corners), usable_kwh)
+    gain_kwh = best_gain(curve, corners, fill_corners(site, step, ZERO, corners), usable_kwh)
     return float(power_to_gain(store, gain_kwh, hours))
 
 
 @njit(cache=True, error_model="numpy")
 def best_orders(site: SitePhysics, curve: Floats, energy_kwh: float, step: Floats) -> Orders:
     """The orders for the first row of an outlook."""
-    corners, meter = np.empty((MOST_CORNERS, 3)), meter_at(site, step, 0)
+    corners, meter = np.empty((MOST_CORNERS, 3)), meter_at(site, step, ZERO)
     power_kw = _best_power(site, curve, energy_kwh, step, corners)
     floor_kw, cap_kw = 0.0 if meter.sell < 0 else -math.inf, step[0, IMPORT_CAP]
     if meter.buy < 0 or meter.sell > meter.buy:
