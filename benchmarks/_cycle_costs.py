@@ -24,12 +24,12 @@ _WARM_UP_CYCLES = 14  # past the first night's refit, so that a whole day holds 
 _HURRIED_RUNS, _PACED_RUNS = 48, 2
 
 
-class Usage(NamedTuple):
+class ResourceUse(NamedTuple):
     seconds: float
     written_bytes: float
 
     @classmethod
-    def of(cls, processes: Iterable[psutil.Process]) -> "Usage":
+    def of(cls, processes: Iterable[psutil.Process]) -> "ResourceUse":
         """So far. Writes are what the system sent towards the disk, in whole pages."""
         seconds = written = 0.0
         for process in processes:
@@ -38,10 +38,10 @@ class Usage(NamedTuple):
             written += process.io_counters().write_bytes
         return cls(seconds, written)
 
-    def since(self, before: "Usage", cycles: float) -> "Usage":
+    def since(self, before: "ResourceUse", cycles: float) -> "ResourceUse":
         """The mean for each of so many cycles."""
         written = self.written_bytes - before.written_bytes
-        return Usage((self.seconds - before.seconds) / cycles, written / cycles)
+        return ResourceUse((self.seconds - before.seconds) / cycles, written / cycles)
 
 
 def measure(folder: Path) -> dict[str, float]:
@@ -64,7 +64,7 @@ def measure(folder: Path) -> dict[str, float]:
     }
 
 
-def _replayed_day(home: ReplayedHome) -> tuple[Usage, Usage, int]:
+def _replayed_day(home: ReplayedHome) -> tuple[ResourceUse, ResourceUse, int]:
     """A cycle's usage, its share of the nightly jobs', and how much the day left on disk."""
     this, stand_in_s, nightly = [psutil.Process()], [], []
     answer, start = home.aemo.content, home.loop.start
@@ -76,26 +76,26 @@ def _replayed_day(home: ReplayedHome) -> tuple[Usage, Usage, int]:
         return content
 
     def timed_start(*arguments: Any) -> None:
-        began = Usage.of(this)
+        began = ResourceUse.of(this)
         start(*arguments)
-        nightly.append(Usage.of(this).since(began, _CYCLES_A_DAY))
+        nightly.append(ResourceUse.of(this).since(began, _CYCLES_A_DAY))
 
     home.aemo.content, home.loop.start = timed_answer, timed_start
     kept = home.out / "store", home.out / "scorecards", home.out.with_name("cache")
-    size, before = _size(*kept) - _script_bytes(home), Usage.of(this)
+    size, before = _size(*kept) - _script_bytes(home), ResourceUse.of(this)
     for _ in range(_CYCLES_A_DAY):
         if (plan := home.interval())["status"] != "ok":
             raise RuntimeError(f"{plan['reason']} {plan['notes']}")
     whole, night = (
-        Usage.of(this).since(before, _CYCLES_A_DAY),
-        Usage(*map(sum, zip(*nightly, strict=True))),
+        ResourceUse.of(this).since(before, _CYCLES_A_DAY),
+        ResourceUse(*map(sum, zip(*nightly, strict=True))),
     )
     cycle_s = whole.seconds - night.seconds - sum(stand_in_s) / _CYCLES_A_DAY
-    control = Usage(cycle_s, whole.written_bytes - night.written_bytes)
+    control = ResourceUse(cycle_s, whole.written_bytes - night.written_bytes)
     return control, night, _size(*kept) - _script_bytes(home) - size
 
 
-def _prefect(home: ReplayedHome) -> tuple[Usage, float]:
+def _prefect(home: ReplayedHome) -> tuple[ResourceUse, float]:
     """A cycle's usage, and the room that its run takes.
 
     The time is that of whole intervals, each with its run. The bytes are those of many runs in
@@ -107,18 +107,18 @@ def _prefect(home: ReplayedHome) -> tuple[Usage, float]:
     home.loop.service = replace(home.loop.service, jobs=(replace(cycle, schedule=None), *others))
     with home.with_prefect() as link:
 
-        def usage_of(runs: int, pause_s: float) -> Usage:
-            before = Usage.of(prefect_processes())
+        def usage_of(runs: int, pause_s: float) -> ResourceUse:
+            before = ResourceUse.of(prefect_processes())
             for _ in range(runs):
                 link.record(cycle, market_now(), outcome)
                 sleep(pause_s)
-            return Usage.of(prefect_processes()).since(before, runs)
+            return ResourceUse.of(prefect_processes()).since(before, runs)
 
         usage_of(5, 1)
         size, hurried = _database_bytes(home), usage_of(_HURRIED_RUNS, 1)
         run_bytes = (_database_bytes(home) - size) / _HURRIED_RUNS
         paced = usage_of(_PACED_RUNS, STEP.total_seconds())
-    return Usage(paced.seconds, max(paced.written_bytes, hurried.written_bytes)), run_bytes
+    return ResourceUse(paced.seconds, max(paced.written_bytes, hurried.written_bytes)), run_bytes
 
 
 def _database_bytes(home: ReplayedHome) -> int:

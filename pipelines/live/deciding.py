@@ -180,11 +180,9 @@ def _follow_policy(
     if planned.note:
         decision.notes.append(f"there is no plan beyond this interval: {planned.note}")
     for name in planned.forecasts:
-        model, history = models.forecasters.get(name), conditions.histories[name]
+        model = models.forecasters.get(name)
         decision.models[name] = model.name if model else _RECENT_DAYS
-        fitted_with = model.layout.conformed(history).input_names if model and model.layout else []
-        used = [one for one in history.input_names if one in fitted_with]
-        decision.inputs += [one for one in used if one not in decision.inputs]
+    decision.inputs = models.inputs_used(conditions.histories)
     state.remember(policy, models, deployed.identities)
 
 

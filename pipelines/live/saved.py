@@ -25,6 +25,7 @@ from dispatch.simulation.policy import Memory, Policy
 from feeders.clock import parse_time
 from feeders.errors import InputError
 from forecasting.ensemble import Ensemble
+from forecasting.history import History
 from forecasting.storage.archive import load_archive, save_archive
 from forecasting.storage.saving import from_state, to_state
 from pipelines.live.array_files import ArrayFiles
@@ -82,6 +83,17 @@ class Models:
         forecasters = {series: to_state(model) for series, model in self.forecasters.items()}
         kept = vars(self) | {"fitted_at": self.fitted_at.isoformat(), "forecasters": forecasters}
         save_archive(folder / MODELS_FILE, _MODELS, VERSION, kept)
+
+    def inputs_used(self, histories: Mapping[str, History]) -> list[str]:
+        """The inputs that these histories have, and that their forecasters were fitted with."""
+        used = [
+            name
+            for series, model in self.forecasters.items()
+            if series in histories and model.layout
+            for name in model.layout.conformed(histories[series]).input_names
+            if name in histories[series].input_names
+        ]
+        return list(dict.fromkeys(used))
 
     def as_memory(self) -> Memory:
         """The forecasters, as a policy remembers those that it has fitted itself."""

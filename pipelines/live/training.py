@@ -72,7 +72,7 @@ def refit(deployed: DeployedSite, now: pd.Timestamp) -> Outcome:
     except Exception as error:
         problems.append(f"the policy was not fitted: {describe_error(error)}")
     replace(models, identity=identities[0], fitted_at=now).save(deployed.live.out)
-    inputs = {name: None for series in wanted for name in conditions.histories[series].input_names}
+    inputs = models.inputs_used(conditions.histories)
     message = f"fitted on {(conditions.end - conditions.index[0]).days} days of history"
     message += f", with {', '.join(inputs)}" if inputs else ""
     return Outcome("; ".join([message, *problems]), degraded=bool(problems))

@@ -21,7 +21,7 @@ from feeders.errors import InputError
 from pipelines.live.connection import Connection
 from pipelines.live.jobs import market_now
 from pipelines.live.overrides import Override
-from pipelines.live.page.view import Published, render
+from pipelines.live.page.view import PageDocuments, render
 from pipelines.live.settings import PageSettings, is_loopback_host
 
 AUTOMATIC = "auto"
@@ -146,7 +146,7 @@ class _Handler(BaseHTTPRequestHandler):
             self._send_json(refusal.status, {"error": str(refusal)})
 
     def _show(self, path: str) -> None:
-        published, name = Published(self.page.documents), path.removesuffix(".json").strip("/")
+        published, name = PageDocuments(self.page.documents), path.removesuffix(".json").strip("/")
         if path == "/":
             self._send_page(HTTPStatus.OK)
         elif path == "/health":
@@ -218,7 +218,7 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _send_page(self, status: HTTPStatus, error: str = "") -> None:
         page = self.page
-        text = render(page.title, Published(page.documents), market_now(), page.form_key, error)
+        text = render(page.title, PageDocuments(page.documents), market_now(), page.form_key, error)
         self._send(status, "text/html", text)
 
     def _send_json(self, status: HTTPStatus, document: Mapping[str, Any]) -> None:

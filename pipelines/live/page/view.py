@@ -26,7 +26,7 @@ _FEEDS = {"pv": "Solar", "charge": "Battery charge"}
 
 
 @dataclass(frozen=True)
-class Published:
+class PageDocuments:
     """The latest of each document: a site's `plan` and `status`, or a community's `controls`."""
 
     documents: Mapping[str, Mapping[str, Any]]
@@ -55,7 +55,9 @@ class Published:
         return {"fresh": is_fresh, "status": status, "expires": expires and expires.isoformat()}
 
 
-def render(title: str, published: Published, now: pd.Timestamp, form_key: str, error: str) -> str:
+def render(
+    title: str, published: PageDocuments, now: pd.Timestamp, form_key: str, error: str
+) -> str:
     plan, status, health = published.plan, published.status, published.health(now)
     zone, override = plan.get("timezone") or MARKET_TZ, plan.get("override")
     controls = published.documents.get("controls", {})
@@ -91,7 +93,7 @@ def _template() -> Template:
     return templates.get_template("page.html.j2")
 
 
-def _summary(published: Published, now: pd.Timestamp) -> str:
+def _summary(published: PageDocuments, now: pd.Timestamp) -> str:
     if (expires := published.expires) is not None and now >= expires:
         return (
             f"The last plan expired {_age(now - expires)}, so the equipment should have returned "

@@ -63,11 +63,14 @@ def test_a_connection_gives_the_load_and_the_charges_and_takes_the_plan(site, sa
     assert "the reading is 20min old" in service.run("cycle", now + pd.Timedelta("5min")).message
 
 
-def test_another_regions_files_are_used_and_named(site, sample, tmp_path):
+def test_the_weather_and_another_region_are_used_and_named(site, sample, tmp_path):
     market = sample.frame(["price", "demand"]).loc["2025-01-05":"2025-01-15T00:05"]
     (tmp_path / "vic.csv").write_text(monthly_csv(market * 0.9, "VIC1"))
     (tmp_path / "nsw.csv").write_text(monthly_csv(market, "NSW1"))
-    site.changes = {"data.files": ["nsw.csv", "vic.csv"], "live.model": "linear"}
+    hours = pd.date_range("2025-01-05T00:00Z", "2025-01-16T00:00Z", freq="h")
+    weather = {"issued": hours - pd.Timedelta("24h"), "time": hours, "temperature_2m": hours.hour}
+    pd.DataFrame(weather).to_csv(tmp_path / "weather.csv", index=False)
+    site.changes = {"data.files": ["nsw.csv", "vic.csv", "weather.csv"], "live.model": "linear"}
     assert "VIC1 price" in site.run("refit").message
-    assert "VIC1 price" in site.cycle()["inputs"]
+    assert {"VIC1 price", "temperature_2m"} <= set(site.cycle()["inputs"])
     assert Store(site.out / "store").regions == ["NSW1", "VIC1"]
