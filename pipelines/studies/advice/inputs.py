@@ -106,6 +106,8 @@ def _conditions(
         options = scenario.data.options
         region = options.region or next(filter(None, map(state_of_nmi, dataset.sites)), None)
         timezone = Place.of_region(region).timezone
+        if not timezone and (options.timezone or "").startswith("Australia/"):
+            timezone = options.timezone  # files on a wall clock are on the home's
         household = household.model_copy(update={"timezone": timezone})
     steps = [meter_step, _SHORTEST_STEP]
     if tariff.price_series and tariff.price_series in dataset:
