@@ -23,7 +23,7 @@ _FORECAST_NUMBERS = ("forecast", "mean", "q10", "q90")
 FORECAST_COLUMNS = ("origin", "time", *_FORECAST_NUMBERS)
 
 # The most days in a part: few files for a long history, and little to read for a short one.
-_PERIOD_DAYS = {"observations": 128, "issued": 16, "forecasts": 16, "schedules": 16}
+_PERIOD_DAYS = {"observations": 128, "issued": 64, "forecasts": 64, "schedules": 64}
 _HALF_A_CENT = 0.00501  # the monthly files round prices to cents
 _MARKET_UNITS = ("$/MWh", "MW", "")
 _TIME = pa.timestamp("ms", "UTC")

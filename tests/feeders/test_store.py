@@ -142,7 +142,7 @@ def test_appending_rewrites_little_and_keeps_few_parts(store, monkeypatch):
 def test_the_parts_of_a_period_are_joined_once_it_is_over(store, monkeypatch):
     monkeypatch.setattr(manifest, "_MOST_ROWS_REWRITTEN", 2)
     monkeypatch.setattr("os.fsync", lambda _: None)
-    days = pd.date_range("2025-01-01", periods=40).strftime("%Y-%m-%d")
+    days = pd.date_range("2025-01-01", periods=40, freq="96h").strftime("%Y-%m-%d")
     for number, day in enumerate(days):
         store.add_forecasts(forecast(day, number), "price", "a")
     assert store.forecasts("price")["forecast"].tolist() == sorted([*range(40)] * 3)
