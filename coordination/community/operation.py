@@ -66,7 +66,9 @@ class Operation:
         for date in self.predictions:
             if self.carry_over and planner != "uncontrolled" and (before := days.get(date - DAY)):
                 plan = self._plan(planner, date, before.tracking.energy_kwh[:, -1])
-            elif (plan := self._fresh_plans.get((planner, date))) is None:
+            elif (planner, date) in self._fresh_plans:
+                plan = self._fresh_plans[planner, date]
+            else:
                 plan = self._fresh_plans[planner, date] = self._plan(planner, date)
             tracking = track(
                 Commitment.of(plan), self.homes, control, self.silent_from, recommitter

@@ -67,6 +67,7 @@ def optimality_gaps(tomorrow: Tomorrow) -> pd.DataFrame:
 
     One row is at the community's own smoothing weight. The other is at the weight which makes the
     uncoordinated flow cost as much as the bills, since a large weight hides any gap in the bills.
+    The gap is a share of the cost with credits counted as charges, which cannot cancel to zero.
     """
     community, alone = tomorrow.community, plan_day_ahead(tomorrow, "uncoordinated")
     balanced = max(abs(alone.bills).sum(), 1e-6) / max(alone.squared_flow_kw2h, 1e-6)
@@ -75,11 +76,12 @@ def optimality_gaps(tomorrow: Tomorrow) -> pd.DataFrame:
         willing = replace(community, willingness=1.0, participants=None, smoothing_weight=weight)
         day = replace(tomorrow, community=willing)
         agreed, central = plan_day_ahead(day), plan_day_ahead(day, "central")
+        size = abs(central.bills).sum() + weight * central.squared_flow_kw2h
         rows.append(
             {
                 "smoothing_weight": weight,
                 "rounds": len(agreed.residuals),
-                "gap": (agreed.cost - central.cost) / max(abs(central.cost), 1e-9),
+                "gap": (agreed.cost - central.cost) / max(size, 1e-9),
                 "bills": agreed.bills.sum(),
                 "central_bills": central.bills.sum(),
             }
