@@ -52,6 +52,7 @@ class NetLoad(NamedTuple):
         first_slot: the slot of their first column.
         days: how many of the first rows are the recent days themselves.
         known_kw: what appliances and the heat pump are planned to add in each slot.
+        highest_kw: the most that any path reaches with that.
     """
 
     tick: int
@@ -59,6 +60,7 @@ class NetLoad(NamedTuple):
     days: int
     paths_kw: Floats
     known_kw: Floats
+    highest_kw: float
 
     def ahead(self, now: Moment) -> Floats:
         """The paths from the slot in progress on, each moved by its error in the last day."""
@@ -117,7 +119,8 @@ def draw_paths(now: Moment, held: Mapping[str, HeldForecast | None], known_kw: F
     paths_kw = np.vstack([recent_kw, forecast_kw]) if any(held.values()) else recent_kw
     known_kw = np.append(np.full(back * steps + begun, known_kw[0]), known_kw)
     known_kw = known_kw[: (back + count) * steps].reshape(-1, steps).mean(axis=1)
-    return NetLoad(now.tick, slot_of(now) - back, days, paths_kw, known_kw)
+    highest_kw = float((paths_kw + known_kw).max())
+    return NetLoad(now.tick, slot_of(now) - back, days, paths_kw, known_kw, highest_kw)
 
 
 def _look_back(now: Moment) -> int:

@@ -62,7 +62,7 @@ class Stochastic(ValuePolicy):
         tables, premium = self._tables(now, starts, hours, np.zeros((len(net_kw), 1)), net_kw)
         buy, sell = tables[0, :, BUY], tables[0, :, SELL]
         final = _final_value(store, float(buy.min()), float(np.median(sell)))
-        head = now.steps_in(self.redraw_hours) // slot_steps(now) + 2
+        head = now.steps_in(self._redraw_hours(now)) // slot_steps(now) + 2
         is_flat = np.ptp(buy) == np.ptp(sell) == 0 and final > sell[0] / store.charge_efficiency
         if is_flat and not premium.any() and -net_kw.min() <= now.physics.export_limit_kw:
             marginal = np.full((head, 1), final)  # self-consumption cannot be bettered
@@ -83,6 +83,8 @@ class Stochastic(ValuePolicy):
             net_kw = mean_kw.take(self._slots(now, starts), mode="clip")[None]
         tables, premium = self._tables(now, starts, chain.hours, chain.prices[:, 1:], net_kw)
         final = open_ending(now.physics.battery, tables[len(tables) // 2]).worth_per_kwh
+        if not premium.any() and _fills_a_level(now):
+            premium = np.zeros((len(starts), LEVELS))
         marginal = expected_values(
             now.physics, tables, chain.transitions, chain.kinds, premium, final
         )[:head]
@@ -113,6 +115,12 @@ class Stochastic(ValuePolicy):
         slots = self._slots(now, starts)
         tables[..., IMPORT_CAP] = caps.caps_kw.take(slots, mode="clip")
         return tables, caps.premium.take(slots, axis=0, mode="clip")
+
+
+def _fills_a_level(now: Moment) -> bool:
+    """Whether an interval's charging spans one of the `LEVELS`. Finer ones then add little."""
+    store = now.physics.battery
+    return bool(store.charge_kw * now.hours * LEVELS >= store.capacity_kwh - store.reserve_kwh)
 
 
 def _final_value(store: StorePhysics, buy: float, sell: float) -> float:

@@ -94,7 +94,6 @@ class ValuePolicy(ABC):
             dict(models or {}), *hours, refit_every, may_fit, self.picks_models, shared
         )
         self.time_limit_s = time_limit_s
-        self.redraw_hours = min(_REDRAW_HOURS, self.forecasts.renewal_hours("load_kw"))
         self.memory: Memory = {}
 
     @property
@@ -140,16 +139,23 @@ class ValuePolicy(ABC):
     def _import_caps(self, now: Moment) -> ImportCaps | None:
         if not (now.has_flows and (now.demand or now.physics.import_limit_kw < math.inf)):
             return None
-        kept = self.memory.get("caps")
+        net_load, kept = self._net_load(now), self.memory.get("caps")
+        if not now.demand and net_load.highest_kw < now.physics.import_limit_kw:
+            return None
         caps = ImportCaps(**kept) if kept else None
         if caps is None or caps.slot != slot_of(now):
-            caps = plan_caps(now, self._net_load(now), caps)
+            caps = plan_caps(now, net_load, caps)
             self.memory["caps"] = caps._asdict()
         return caps
 
+    def _redraw_hours(self, now: Moment) -> float:
+        """On the spot price, the load matters less, unless there is a demand charge."""
+        hours = _REDRAW_HOURS * (2 if now.rates.follows_spot and not now.demand else 1)
+        return min(hours, self.forecasts.renewal_hours("load_kw"))
+
     def _net_load(self, now: Moment) -> NetLoad:
         """Paths of the net load, drawn anew every few hours and with each new forecast."""
-        if is_stale(now, self.memory.get("net load"), self.redraw_hours):
+        if is_stale(now, self.memory.get("net load"), self._redraw_hours(now)):
             hours = max(self.horizon_hours, 24) + _BEYOND_HOURS
             steps = min(now.steps_in(hours), LONGEST_HORIZON // now.step)
             known_kw = np.zeros(steps)

@@ -8,7 +8,7 @@ import numpy as np
 
 from dispatch.planners.marginal_value import hindsight_values
 from dispatch.planners.outlook import BUY, HEAT, LOAD, PV_OUTPUT, SELL
-from dispatch.policies.forecasts import recent_days
+from dispatch.policies.forecasts import RECENT_DAYS, recent_days
 from dispatch.simulation.moment import Moment
 from feeders.arrays import Floats
 from forecasting.inputs.calendar import calendar
@@ -50,16 +50,20 @@ def day_start(now: Moment) -> int:
 
 
 def typical_day(now: Moment) -> TypicalDay:
-    """The day from `now`. Each recent day's load and sun is tried against the usual prices."""
+    """The day from `now`. Recent days' load and sun are tried against the usual prices.
+
+    With a full four weeks, every second day gives much the same values in half the time.
+    """
     day, store = now.steps_per_day, now.physics.battery
     days = {name: recent_days(now, name, 2 * day) for name in ("load_kw", "pv_kw", "heat_kw")}
     raw = recent_days(now, "price", day)
     clipped = raw.clip(CLIP_PER_MWH[0], max(CLIP_PER_MWH[1], 3 * float(np.median(raw))))
     spot = clipped.mean(axis=0)
     table = now.outlook(2 * day, {"price": np.tile(spot, 2)}).table
-    tables = table[None].repeat(len(clipped) if now.has_flows else 1, axis=0)
+    tried = slice(None, None, 2 if len(raw) == RECENT_DAYS else 1) if now.has_flows else slice(1)
+    tables = table[None].repeat(len(raw[tried]), axis=0)
     for column, series in zip((LOAD, PV_OUTPUT, HEAT), days.values(), strict=True):
-        tables[:, :, column] = series[: len(tables)]
+        tables[:, :, column] = series[tried]
     marginal = hindsight_values(now.physics, tables)[:day]
 
     today = slice(now.position, now.position + day)
