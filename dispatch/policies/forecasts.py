@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -86,14 +86,14 @@ def corrected(now: Moment, expected: Floats, step: int) -> Floats:
     return np.asarray(np.sinh(scaled[..., step - seen :]) * _LINEAR_PER_MWH)
 
 
-def default_model(history: History, is_home: bool) -> str | None:
+def default_model(input_names: Collection[str], is_home: bool) -> str | None:
     """The forecaster that a policy picks for itself; None where recent days do as well.
 
     Homes are replayed by the dozen, so they get the cheapest model that can use their inputs.
     """
     if not is_home:
         return "default"
-    return "linear" if set(history.input_names) - {"demand"} else None
+    return "linear" if set(input_names) - {"demand"} else None
 
 
 @dataclass(frozen=True)
@@ -175,12 +175,10 @@ class SiteForecasts:
         return paths
 
     def _made(self, now: Moment, name: str, memory: Memory) -> Forecast | None:
-        horizon = now.steps_in(self.horizon_hours) * now.step
-        if (history := now.history(name, horizon)) is None:
-            return None
-        is_picked = name not in self.models
-        model_name = default_model(history, now.has_flows) if is_picked else self.models[name].name
-        if model_name is None:
+        is_picked, horizon = name not in self.models, now.steps_in(self.horizon_hours) * now.step
+        picked = default_model(now.input_names(name), now.has_flows)
+        model_name = picked if is_picked else self.models[name].name
+        if model_name is None or (history := now.history(name, horizon)) is None:
             return None
         key = ForecastKey(name, model_name, history.origin.value, horizon.value)
         if self.shared is not None and key in self.shared:

@@ -116,6 +116,11 @@ class Moment:
         names, values = self._conditions.inputs
         return InputTable(names, values[: self.position])
 
+    def input_names(self, name: str) -> list[str]:
+        """The inputs that came with a series, such as the weather."""
+        history = self._conditions.histories.get(name)
+        return history.input_names if history else []
+
     def history(self, name: str, ahead: pd.Timedelta) -> History | None:
         """A series as a forecaster takes it, to forecast so far `ahead`; None if not given."""
         history = self._conditions.histories.get(name)

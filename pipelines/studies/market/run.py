@@ -160,7 +160,7 @@ def _traders(
         policy = make_policy(name, models, horizon, trading.refresh, shared=shared)
         renewal = trading.refresh
         if isinstance(policy, ValuePolicy) and policy.picks_models:
-            model = default_model(inputs.prices, is_home=False) or ""
+            model = default_model(inputs.prices.input_names, is_home=False) or ""
             renewal = pd.Timedelta(hours=policy.forecasts.renewal_hours("price"))
         yield Trader(label, policy, model, renewal)
 
