@@ -125,7 +125,11 @@ class DeployedSite:
             return named
         if not isinstance(policy, ValuePolicy):
             return self.model  # a rule needs none, but its plan does
-        return default_model(history, self.has_load) if policy.forecasts.picks_models else None
+        return (
+            default_model(history.input_names, self.has_load)
+            if policy.forecasts.picks_models
+            else None
+        )
 
     def new_policy(
         self, models: Mapping[str, Forecaster] | None = None, may_fit: bool = True
