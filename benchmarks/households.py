@@ -1,9 +1,9 @@
 """The default policy against self-consumption and timers, on real homes and ordinary tariffs.
 
-`python -m benchmarks households [tariffs|demand]`. `tariffs` gives each of the 53 Ausgrid homes one
-calendar month of 2012-13, the months in turn, with 60 days of history. Every policy ends that month
-with a full battery, so that none gains by ending empty. `demand` runs three homes through the
-winter of 2011 under the demand charge.
+`python -m benchmarks households [DAYS [TARIFF...]]` gives each of the 53 Ausgrid homes the first
+DAYS (28) of one month of 2012-13, the months in turn, with 60 days of history. Every policy ends
+with a full battery, so that none gains by ending empty. `households winter` runs three homes
+through the winter of 2011 under the demand charge.
 """
 
 from dataclasses import dataclass, field
@@ -81,25 +81,29 @@ def rules() -> list[Policy]:
     return [make_policy("self-consumption"), *timers]
 
 
-def run(part: str = "") -> dict[str, Any]:
-    if part not in ("", "tariffs", "demand"):
-        raise InputError("usage: households [tariffs|demand]")
-    return (_tariffs() if part != "demand" else {}) | (_demand() if part != "tariffs" else {})
+def run(days: str = "28", *tariffs: str) -> dict[str, Any]:
+    if days == "winter":
+        return _winter()
+    if not days.isdigit() or not 0 < int(days) <= 28 or set(tariffs) - set(TARIFFS):
+        raise InputError(f"usage: households winter | [DAYS [{'|'.join(TARIFFS)}]...]")
+    return _all_homes(pd.Timedelta(days=int(days)), tariffs or tuple(TARIFFS))
 
 
-def _tariffs() -> dict[str, float]:
+def _all_homes(length: pd.Timedelta, tariffs: tuple[str, ...]) -> dict[str, float]:
     homes, rows = ausgrid(), []
     prices = history_of(read(market_files("NSW1", 2012, 2013)), "price")
     for number, home in enumerate(progress(list(homes.load_kw), "Homes")):
         start = parse_time("2012-07-01") + pd.DateOffset(months=number % 12)
-        end = start + pd.DateOffset(months=1)
+        end = start + length
         span = slice(start - _HISTORY, end)
         load_kw, pv_kw = homes.load_kw[home][span], homes.pv_kw[home][span]
         conditions = Conditions(prices, load_kw, pv_kw, place=homes.place)
-        for name, tariff in TARIFFS.items():
-            period = start, min(end, conditions.end)
+        for name in tariffs:
             rows.append(
-                {"tariff": name, **_savings(tariff, conditions, *period, BATTERY.capacity_kwh)}
+                {
+                    "tariff": name,
+                    **_savings(TARIFFS[name], conditions, start, end, BATTERY.capacity_kwh),
+                }
             )
     savings = pd.DataFrame(rows).set_index("tariff")
     margin = savings["default"] - savings[[rule.name for rule in rules()]].max(axis=1)
@@ -107,12 +111,12 @@ def _tariffs() -> dict[str, float]:
     table = savings.groupby("tariff", sort=False).mean()
     table["homes lost"] = by_tariff.agg(lambda one: (one < -_CENT).sum())
     table["worst margin"] = by_tariff.min()
-    title = "Mean saving in a month ($), and the default against each home's best rule"
+    title = "Mean saving ($), and the default against each home's best rule"
     show_table(table.reset_index(), title, dict.fromkeys(table, "z.2f") | {"homes lost": "d"})
     return {f"{tariff} {column}": value for (tariff, column), value in table.stack().items()}
 
 
-def _demand() -> dict[str, float]:
+def _winter() -> dict[str, float]:
     homes, rows = ausgrid(), {}
     for home in homes.load_kw.columns[list(DEMAND_HOMES)]:
         conditions = Conditions(None, homes.load_kw[home], homes.pv_kw[home], place=homes.place)
