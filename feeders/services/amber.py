@@ -135,12 +135,10 @@ class AmberClient(WebClient):
         url = f"{self.url}/sites/{quote(self.site.id, safe='')}/{path}?{urlencode(query)}"
         found = Found()
         read_amber(self.get_json(url, list), "Amber", found)
-        return [
-            replace(track, value=track.value / _WITH_GST, region=self._region)
-            if track.name == "price"
-            else track
-            for track in found.tracks
-        ]
+        return [self._as_spot(track) if track.name == "price" else track for track in found.tracks]
+
+    def _as_spot(self, track: Track) -> Track:
+        return replace(track, value=(track.value / _WITH_GST).round(5), region=self._region)
 
 
 def _site(listed: dict[str, Any]) -> AmberSite:

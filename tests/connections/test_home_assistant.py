@@ -1,4 +1,5 @@
 import logging
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -176,26 +177,26 @@ def test_mqtt_discovery_makes_entities_that_show_and_steer(
     hass, shared_broker, deployment, plan_of
 ):
     overrides = []
-    connection = Mqtt(url=shared_broker.url, topic="discovered").connect(deployment)
+    connection = Mqtt(url=shared_broker.url).connect(replace(deployment, name="flat"))
     connection.open(overrides.append)
 
     def shown(name):
-        return hass.state(f"sensor.gridcast_home_{name}")
+        return hass.state(f"sensor.gridcast_flat_{name}")
 
     def published():
         connection.publish("plan", plan_of("export", 3.5, price_per_mwh=None))
         connection.publish("status", {"status": "ok", "problems": [], "savings": None})
-        steerable = hass.state("select.gridcast_home_override") == "automatic"
+        steerable = hass.state("select.gridcast_flat_override") == "automatic"
         return steerable and shown("status") == "ok" and shown("sell_price") == "0.0955"
 
     try:
         eventually(published)
         assert (shown("mode"), shown("battery_setpoint")) == ("export", "-3.5")
         assert shown("spot_price") == shown("savings") == "unknown"
-        assert len(hass.entity("sensor.gridcast_home_plan")["attributes"]["battery_kw"]) == 288
-        hass.call("select.select_option", "select.gridcast_home_override", option="hold")
+        assert len(hass.entity("sensor.gridcast_flat_plan")["attributes"]["battery_kw"]) == 288
+        hass.call("select.select_option", "select.gridcast_flat_override", option="hold")
         assert eventually(lambda: overrides)[0].mode is Mode.HOLD
     finally:
         connection.close()
     eventually(lambda: shown("mode") == "unavailable")
-    assert "gridcast_home" not in hass.log
+    assert "gridcast_flat" not in hass.log
