@@ -57,19 +57,19 @@ class ForecastPicture(StudyPicture):
 
 
 PICTURES = {
-    "report": StudyPicture("market", "Forecast against actual", from_top=True),
+    "report": StudyPicture("market", "Forecast against actual", {"step": "30min"}, from_top=True),
     "forecast": ForecastPicture("synthetic", "Tomorrow's price"),
-    "battery-sizes": BatchPicture("battery-sizes", ""),
+    "battery-sizes": BatchPicture("battery-sizes", "", {"data.synthetic_days": 21}),
     "advice": StudyPicture("advice", "", from_top=True),
-    "home": StudyPicture("home", "Battery power"),
-    "community": StudyPicture("community", "Actual flow"),
-    "feeder": StudyPicture("feeder", "Flow at the transformer"),
+    "home": StudyPicture("home", "Battery power", {"data.synthetic_days": 42, "errors.levels": []}),
+    "community": StudyPicture("community", "Actual flow", {"days": 1}),
+    "feeder": StudyPicture("feeder", "Flow at the transformer", {"days": 1}),
     "microgrids": StudyPicture("microgrids", "Bought by all"),
     "peer-market": StudyPicture("peer-market", "Highest voltage"),
-    "appliances": StudyPicture("appliances", "community's meter"),
-    "load-shifting": StudyPicture("load-shifting", "The mean day"),
-    "reserve": StudyPicture("reserve", "Reward by"),
-    "energy-hub": StudyPicture("energy-hub", "Operation"),
+    "appliances": StudyPicture("appliances", "community's meter", {"days": 1}),
+    "load-shifting": StudyPicture("load-shifting", "The mean day", {"signal.model": "profile"}),
+    "reserve": StudyPicture("reserve", "Reward by", {"sweep": []}),
+    "energy-hub": StudyPicture("energy-hub", "Operation", {"step": "5min", "mesh.charges": 40}),
     "heat-store": StudyPicture("heat-store", "Heat in the store"),
 }
 
