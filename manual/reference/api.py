@@ -26,7 +26,7 @@ def sections() -> dict[str, list[str]]:
         f"{topic}: `{library}`": list(importlib.import_module(library).__all__)
         for library, topic in _LIBRARIES.items()
     }
-    others = set(gridcast.__all__).difference(*found.values())
+    others = set(vars(gridcast)["__all__"]).difference(*found.values())
     found["Studies and Prefect: `gridcast`"] = list(others)
     return {heading: sorted(names, key=str.lower) for heading, names in found.items()}
 

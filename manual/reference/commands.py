@@ -19,7 +19,8 @@ durations read `5min`, `24h` or `7d`. Bad input ends a command with one message 
 
 def page() -> str:
     group: Any = get_command(app)
-    parts, reading = [_INTRODUCTION], {}
+    parts = [_INTRODUCTION]
+    reading: dict[str, Any] = {}
     for name, command in sorted(group.commands.items()):
         context = command.context_class(command, info_name=f"gridcast {name}")
         shown = [one for one in command.params if not one.hidden]

@@ -12,13 +12,13 @@ import pandas as pd
 from dispatch.applications.load_shifting.cycles import (
     Cycle,
     Detection,
-    Kind,
     detect_cycles,
     kind_of,
 )
 from feeders.arrays import Floats
 from feeders.clock import MARKET_TZ, format_duration
 from feeders.errors import InputError
+from feeders.formats.load_shifting import Kind
 from forecasting.history import History
 
 HOUR = pd.Timedelta(hours=1)

@@ -107,7 +107,7 @@ def _clock(now: Moment) -> list[Floats]:
     day = now.steps_per_day
     angles = np.outer((1, 2, 3), (now.tick + np.arange(day)) % day * (2 * np.pi / day))
     days_off = calendar(now.place, now.time, now.step, day).day_type > 0
-    return [*np.sin(angles), *np.cos(angles), 1.0 * days_off]
+    return [*np.sin(angles), *np.cos(angles), days_off.astype(float)]
 
 
 def _around(two_days: Floats, now: Moment, from_hours: float, to_hours: float) -> Floats:
