@@ -7,7 +7,7 @@ HOME_ASSISTANT_ENV ?= .venv/home-assistant
 HOME_ASSISTANT_PYTHON ?= $(PYTHON)
 NOT_ROOT := $(filter-out 0,$(shell id -u))
 
-.PHONY: run test test-connections connection-tools lint docs guides pictures clean
+.PHONY: run emhass test test-connections connection-tools lint docs guides pictures clean
 
 run: .venv/installed
 	$(BIN)/gridcast run --out out
@@ -44,6 +44,10 @@ guides: .venv/installed-dev
 pictures: .venv/installed-dev
 	$(BIN)/python -m manual pictures
 
+# The benchmark against EMHASS, which needs an environment of its own.
+emhass: .venv/installed-dev .venv/emhass/installed
+	$(BIN)/python -m benchmarks emhass
+
 clean:
 	rm -rf .venv out build
 
@@ -62,4 +66,9 @@ $(BIN)/python:
 $(HOME_ASSISTANT_ENV)/installed: tests/connections/requirements.txt
 	$(HOME_ASSISTANT_PYTHON) -m venv $(HOME_ASSISTANT_ENV)
 	$(HOME_ASSISTANT_ENV)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --no-deps --requirement $<
+	touch $@
+
+.venv/emhass/installed: benchmarks/emhass-requirements.txt
+	$(PYTHON) -m venv .venv/emhass
+	.venv/emhass/bin/python -m pip install --quiet --disable-pip-version-check --no-deps --requirement $<
 	touch $@

@@ -15,7 +15,7 @@ from feeders.messages import show_names
 from forecasting.forecast import MEDIAN, Forecast, remapped
 from forecasting.history import History, HistoryLike, as_histories, as_history
 from forecasting.inputs.arrays import HistoryArrays, WeatherEffect
-from forecasting.inputs.features import latest_features
+from forecasting.inputs.features import latest_spread
 from forecasting.inputs.weather import UnknownEffect, fit_effects, with_every_effect
 from forecasting.layout import Layout
 from forecasting.models.base import PointModel
@@ -220,22 +220,21 @@ def _holdout_origins(past: HistoryArrays, needed: int, count: int) -> list[pd.Ti
 
 
 def _entry(past: HistoryArrays, points: Floats) -> LoggedForecast:
-    inputs = latest_features(past)
+    scale, usual = latest_spread(past)
     envelope = past.envelope[past.end :]
     envelope = np.where(envelope > 0, envelope, np.nan)
-    members = np.nan_to_num(inputs.scale.forward(points / envelope))
-    levels, context = inputs.levels, inputs.context
+    members = np.nan_to_num(scale.forward(points / envelope))
     width_inputs = np.broadcast_arrays(
         1.0,
-        levels["month_high"] - levels["month_low"],
-        levels["week_high"] - levels["week_low"],
-        context["volatility_60"],
-        context["volatility_1440"],
-        np.abs(members.mean(axis=0) - levels["month"]),
+        usual["month_high"] - usual["month_low"],
+        usual["week_high"] - usual["week_low"],
+        usual["volatility_60"],
+        usual["volatility_1440"],
+        np.abs(members.mean(axis=0) - usual["month"]),
     )
     return LoggedForecast(
         past.history.origin.value,
-        inputs.scale,
+        scale,
         envelope,
         members.astype(np.float32),
         np.vstack(width_inputs).astype(np.float32),

@@ -5,8 +5,9 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from feeders.clock import MARKET_TZ
 from feeders.errors import InputError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_ROWS_AT_ONCE = 50_000
 _NOT_CSV = (".xlsx", ".xls", ".parquet", ".json", ".html", ".zip", ".gz", ".bz2", ".xz")
 
 
@@ -79,23 +81,34 @@ def _move(source: Path, destination: Path) -> None:
 
 def write_csv(table: pd.DataFrame, path: Path | None) -> None:
     """Write the columns of `table` to `path`, or to standard output without one."""
-    printable = pd.DataFrame({_as_text(name): _printable(table[name]) for name in table.columns})
     if path is None or str(path) == "-":
-        printable.to_csv(sys.stdout, index=False, float_format="%.10g", lineterminator="\n")
-    elif path.exists() and not (path.is_file() or path.is_dir()):  # a pipe or a device
-        printable.to_csv(path, index=False, float_format="%.10g", lineterminator="\n")
-    else:
-        with staged(path) as draft:
-            printable.to_csv(draft, index=False, float_format="%.10g", lineterminator="\n")
+        _write_rows(table, sys.stdout)
+        return
+    is_device = path.exists() and not (path.is_file() or path.is_dir())  # or a pipe
+    with (
+        nullcontext(path) if is_device else staged(path) as draft,
+        draft.open("w", encoding="utf-8", newline="") as file,
+    ):
+        _write_rows(table, file)
+
+
+def _write_rows(table: pd.DataFrame, file: IO[str]) -> None:
+    for first in range(0, max(len(table), 1), _ROWS_AT_ONCE):
+        rows = table.iloc[first : first + _ROWS_AT_ONCE]
+        printable = pd.DataFrame({_as_text(name): _printable(rows[name]) for name in rows.columns})
+        printable.to_csv(file, index=False, header=not first, lineterminator="\n")
 
 
 def _printable(column: pd.Series) -> object:
+    """Times and floats as text, since pandas takes several times as long to format them."""
     if isinstance(column.dtype, pd.DatetimeTZDtype):
-        wall = column.dt.tz_convert(MARKET_TZ).dt.tz_localize(None).to_numpy()
-        text = np.char.add(np.datetime_as_string(wall, unit="s"), "+10:00")
-        return np.where(column.isna(), "", text)
+        places, times = pd.factorize(column)
+        wall = times.tz_convert(MARKET_TZ).tz_localize(None).to_numpy()
+        texts = [f"{time}+10:00" for time in np.datetime_as_string(wall, unit="s").tolist()]
+        return np.array([*texts, ""], object)[places]  # a missing time has the place -1
     if pd.api.types.is_float_dtype(column):
-        return column.to_numpy(float) + 0.0  # turns -0.0 into 0.0
+        places, numbers = pd.factorize(column.to_numpy(float) + 0.0)  # turns -0.0 into 0.0
+        return np.array([*(f"{number:.10g}" for number in numbers.tolist()), ""], object)[places]
     if pd.api.types.is_numeric_dtype(column):
         return column.to_numpy()
     return column.map(_as_text).to_numpy()

@@ -19,6 +19,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from feeders.errors import InputError
+from pipelines.prefect_database import create_tables
 
 LOOPBACK = "127.0.0.1"
 _NO_TELEMETRY = {
@@ -72,12 +73,15 @@ def set_prefect_defaults(keep_logs: bool = False) -> None:
 
 
 @contextmanager
-def embedded_server() -> Iterator[str]:
-    """Run flows on a throwaway server, or on `PREFECT_API_URL`; gives the API's address."""
+def embedded_server(meanwhile: Callable[[], None] = lambda: None) -> Iterator[str]:
+    """Run flows on a throwaway server, or on `PREFECT_API_URL`; gives the API's address.
+
+    The server takes seconds to start, and `meanwhile` is called in that time.
+    """
     set_prefect_defaults()
     with (
         tempfile.TemporaryDirectory(prefix="gridcast-prefect-", ignore_cleanup_errors=True) as home,
-        _joined_or_started(Path(home), 0, schedules=False) as address,
+        _joined_or_started(Path(home), 0, schedules=False, meanwhile=meanwhile) as address,
     ):
         yield address
 
@@ -117,9 +121,14 @@ def without_password(address: str) -> str:
 
 @contextmanager
 def _joined_or_started(
-    home: Path, port: int, schedules: bool, on_exit: Callable[[], None] | None = None
+    home: Path,
+    port: int,
+    schedules: bool,
+    on_exit: Callable[[], None] | None = None,
+    meanwhile: Callable[[], None] = lambda: None,
 ) -> Iterator[str]:
     if address := os.environ.get("PREFECT_API_URL"):
+        meanwhile()
         with _client_of(address):
             if (error := _health()) is not None:
                 raise InputError(
@@ -136,11 +145,13 @@ def _joined_or_started(
     ours = {"PREFECT_HOME": str(home), "PREFECT_API_URL": address}
     if not schedules:
         ours["PREFECT_LOGGING_TO_API_ENABLED"] = "false"
-    with environment(ours), _process(home, port, schedules) as server, _client_of(address):
-        _wait_for(server, port, home / "server.log")
-        if on_exit:
-            threading.Thread(target=_after_exit, args=(server, on_exit), daemon=True).start()
-        yield address
+    with environment(ours), _process(home, port, schedules) as server:
+        meanwhile()
+        with _client_of(address):
+            _wait_for(server, port, home / "server.log")
+            if on_exit:
+                threading.Thread(target=_after_exit, args=(server, on_exit), daemon=True).start()
+            yield address
 
 
 def _start_database(path: Path) -> None:
@@ -236,8 +247,13 @@ def _serve(port: int, schedules: bool) -> None:
     """Serve until standard input closes, as it does even if the owner is killed."""
     import uvicorn
     from prefect.server.api.server import create_app
+    from prefect.settings import get_current_settings, temporary_settings
 
     app = create_app(ephemeral=not schedules, final=True)
+    path = get_current_settings().home / "prefect.db"
+    url = get_current_settings().server.database.connection_url
+    is_ours = url is not None and url.get_secret_value().endswith(str(path))
+    is_made = is_ours and not schedules and create_tables(path)
     server = uvicorn.Server(
         uvicorn.Config(app, LOOPBACK, port, log_level="error", timeout_graceful_shutdown=2)
     )
@@ -273,7 +289,8 @@ def _serve(port: int, schedules: bool) -> None:
         os._exit(1)
 
     threading.Thread(target=stop_with_owner, daemon=True).start()
-    asyncio.run(serve())
+    with temporary_settings({"server.database.migrate_on_start": False} if is_made else {}):
+        asyncio.run(serve())
 
 
 if __name__ == "__main__":

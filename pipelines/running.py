@@ -14,7 +14,7 @@ from feeders.errors import InputError
 from pipelines.output import check_folder, staged
 from pipelines.reports.builder import Report
 from pipelines.scenario.loading import load_scenario, scenario_from, study_of
-from pipelines.scenario.study import P, Scenario, T, report_of
+from pipelines.scenario.study import P, Scenario, Stage, T, report_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,6 +74,23 @@ class StudyResult(Shown):
         return pd.DataFrame({"table": list(rows), "rows": list(rows.values())})
 
 
+class _Recorder(Stage):
+    """Keeps what each stage returns, by its name."""
+
+    def __init__(self) -> None:
+        self.made: dict[str, Any] = {}
+
+    def __call__(self, step: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        self.made[step.__name__] = made = step(*args, **kwargs)
+        return made
+
+    def each(
+        self, step: Callable[..., T], jobs: Mapping[str, tuple[Any, ...]], intervals: int
+    ) -> dict[str, T]:
+        self.made[step.__name__] = made = super().each(step, jobs, intervals)
+        return made
+
+
 def run(
     scenario: str | Path | Mapping[str, Any] = "market",
     changes: Mapping[str, Any] | None = None,
@@ -102,14 +119,9 @@ def run(
         settings = load_scenario(scenario, changes)
     if out is not None:
         check_folder(Path(out))
-    stages: dict[str, Any] = {}
-
-    def recorded(step: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-        stages[step.__name__] = made = step(*args, **kwargs)
-        return made
-
-    report = report_of(study_of(settings.kind), settings, recorded)
-    kept = {name: made for name, made in stages.items() if made is not report}
+    recorder = _Recorder()
+    report = report_of(study_of(settings.kind), settings, recorder)
+    kept = {name: made for name, made in recorder.made.items() if made is not report}
     result = StudyResult(settings, kept, report)
     if out is not None:
         result.write(out)

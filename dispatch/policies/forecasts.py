@@ -178,11 +178,13 @@ class SiteForecasts:
         is_picked, horizon = name not in self.models, now.steps_in(self.horizon_hours) * now.step
         picked = default_model(now.input_names(name), now.has_flows)
         model_name = picked if is_picked else self.models[name].name
-        if model_name is None or (history := now.history(name, horizon)) is None:
+        if model_name is None:
             return None
-        key = ForecastKey(name, model_name, history.origin.value, horizon.value)
+        key = ForecastKey(name, model_name, now.time.value, horizon.value)
         if self.shared is not None and key in self.shared:
             return self.shared[key]
+        if (history := now.history(name, horizon)) is None:
+            return None
         try:
             forecast = compact(self._predicted(name, model_name, history, horizon, memory))
         except InputError:

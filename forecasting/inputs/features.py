@@ -23,6 +23,7 @@ _LEVELS = (
     "month_low",
     "month_high",
 )
+_RANGES = ("week_low", "week_high", "month_low", "month", "month_high")
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +71,17 @@ class Features:
 
 def features(past: HistoryArrays, origins: Ints, leads: Ints) -> Features:
     """Inputs for each of `leads` from each of `origins`, both in rising order."""
-    scale = Scale.of_target(past, origins)
-    profiles = Profiles(past, past.values, origins, local=past.history.kind == "load")
+    return _features(past, origins, leads, *_basis(past, origins))
+
+
+def _basis(past: HistoryArrays, origins: Ints) -> tuple[Scale, Profiles]:
+    is_habit = past.history.kind == "load"
+    return Scale.of_target(past, origins), Profiles(past, past.values, origins, local=is_habit)
+
+
+def _features(
+    past: HistoryArrays, origins: Ints, leads: Ints, scale: Scale, profiles: Profiles
+) -> Features:
     column = origins[:, None]
     levels = _earlier_days(profiles, scale, column, leads)
     recent, signals, context = _last_day(past, profiles, scale, column)
@@ -85,7 +95,21 @@ def features(past: HistoryArrays, origins: Ints, leads: Ints) -> Features:
 @lru_cache(maxsize=1)
 def latest_features(past: HistoryArrays) -> Features:
     """Inputs for every lead from the origin; an ensemble's members share the one result."""
-    return features(past, np.array([past.end]), np.arange(past.steps))
+    return _features(past, np.array([past.end]), np.arange(past.steps), *_latest_basis(past))
+
+
+def latest_spread(past: HistoryArrays) -> tuple[Scale, Columns]:
+    """Those of `latest_features` that set a forecast's width, at a fraction of the cost."""
+    scale, profiles = _latest_basis(past)
+    origin, leads = np.array([[past.end]]), np.arange(past.steps)
+    ranges = scale.forward_each([profiles.at(name, origin, leads) for name in _RANGES])
+    day = scale.forward(past.values[origin - np.arange(1, max(past.per_day, 3) + 1)])
+    return scale, dict(zip(_RANGES, ranges, strict=True)) | _volatility(past, day)
+
+
+@lru_cache(maxsize=1)
+def _latest_basis(past: HistoryArrays) -> tuple[Scale, Profiles]:
+    return _basis(past, np.array([past.end]))
 
 
 def stacked(columns: Columns, shape: tuple[int, int]) -> np.ndarray:
@@ -110,9 +134,8 @@ def _last_day(
     back = np.arange(1, max(past.per_day, 3) + 1)
     day = scale.forward(past.values[origins - back])
     anomaly = day - scale.forward(profiles.at("week", origins, -back))
-    moves = np.abs(np.diff(day))
     levels = {"last": day[:, :1], "second_last": day[:, 1:2], "third_last": day[:, 2:3]}
-    signals, context = {}, {}
+    signals, context = {}, _volatility(past, day)
     anchors = scale.forward_each([profiles.at(name, origins, -back[:2]) for name in _ANCHORS])
     for name, usual in zip(_ANCHORS, anchors, strict=True):
         signals[f"above_{name}"] = day[:, :1] - usual[:, :1]
@@ -123,12 +146,20 @@ def _last_day(
     for minutes in (60, 1440):
         count = past.count(minutes)
         levels[f"median_{minutes}"] = np.median(day[:, :count], axis=1, keepdims=True)
-        context[f"volatility_{minutes}"] = moves[:, :count].mean(axis=1, keepdims=True)
     levels["day_low"] = day.min(axis=1, keepdims=True)
     levels["day_high"] = day.max(axis=1, keepdims=True)
     # Where zero lies on this scale: prices gather there, and loads stop there.
     context["zero"] = scale.forward(np.zeros(1))
     return levels, signals, context
+
+
+def _volatility(past: HistoryArrays, day: Floats) -> Columns:
+    """The mean move from one interval to the next; `day` runs back from each origin."""
+    moves = np.abs(np.diff(day))
+    return {
+        f"volatility_{minutes}": moves[:, : past.count(minutes)].mean(axis=1, keepdims=True)
+        for minutes in (60, 1440)
+    }
 
 
 def _recent_rank(

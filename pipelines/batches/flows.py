@@ -1,10 +1,5 @@
 """A batch's jobs as mapped Prefect tasks, on local processes or on a Dask cluster."""
 
-import multiprocessing
-import os
-import signal
-import sys
-import threading
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 from pathlib import Path
@@ -13,12 +8,13 @@ from typing import Any
 from prefect import flow, task, unmapped
 from prefect.cache_policies import NO_CACHE
 from prefect.futures import PrefectFuture
-from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
+from prefect.task_runners import TaskRunner
 
 from pipelines.batches.planning import BatchJob
 from pipelines.batches.running import Record, despite_deaths, run_job
 from pipelines.prefect_server import environment
 from pipelines.terminal import describe_error, progress
+from pipelines.workers import dask_runner, process_runner
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
@@ -44,7 +40,7 @@ def on_processes(
     """The `Runner` for this machine."""
 
     def attempt(some: Sequence[BatchJob]) -> dict[str, Record]:
-        pool = ProcessPoolTaskRunner(min(workers, len(some)), initializer=_start_worker)
+        pool = process_runner(min(workers, len(some)))
         with environment(_ONE_THREAD):
             return _mapped(pool, some, out, with_report)
 
@@ -53,9 +49,7 @@ def on_processes(
 
 def on_dask(address: str, jobs: Sequence[BatchJob], out: Path, with_report: bool) -> list[Record]:
     """The `Runner` for a cluster, whose scheduler gives a lost worker's jobs to the others."""
-    from prefect_dask.task_runners import DaskTaskRunner
-
-    records = _mapped(DaskTaskRunner(address=address), jobs, out, with_report)
+    records = _mapped(dask_runner(address), jobs, out, with_report)
     return [records[job.key] for job in jobs]
 
 
@@ -85,16 +79,3 @@ def _record(future: PrefectFuture[Record]) -> Record | None:
         return None
     except Exception as error:  # from the runner, as when a job keeps killing Dask's workers
         return {"error": describe_error(error)}
-
-
-def _start_worker() -> None:
-    """A worker draws no progress bars, and ends with Ctrl-C or with the batch's own process."""
-    sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-
-    def end_with_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=end_with_parent, daemon=True).start()

@@ -1,6 +1,5 @@
 """`gridcast batch`."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,7 +16,6 @@ app = typer.Typer()
 
 SOME_FAILED = 1
 _ROWS_SHOWN = 20
-_CONNECT_SECONDS = 10
 
 
 @app.command()
@@ -60,21 +58,21 @@ def batch(
     from pipelines.prefect_server import embedded_server
     from pipelines.scenario.loading import parse_assignments
     from pipelines.terminal import notice, show_table
+    from pipelines.workers import check_choice, cores, dask_workers
 
-    if dask and workers:
-        raise InputError("--workers counts local processes, so it does not go with --dask")
+    check_choice(workers, dask)
     check_folder(out)
     plan = plan_batch(scenario, parse_assignments(assignments or []) | _axes(sites, regions, sweep))
 
     def as_tasks(jobs: "Sequence[BatchJob]", folder: Path, with_report: bool) -> "list[Record]":
-        count = _dask_workers(dask) if dask else min(workers or _cores(), len(jobs))
+        count = dask_workers(dask) if dask else min(workers or cores(), len(jobs))
         notice(f"Running {len(jobs):,} of {len(plan.jobs):,} jobs; workers: {count}.")
         with embedded_server():
             from pipelines.batches.flows import on_dask, on_processes
 
             if dask:
                 return on_dask(dask, jobs, folder, with_report)
-            return on_processes(workers or _cores(), jobs, folder, with_report)
+            return on_processes(workers or cores(), jobs, folder, with_report)
 
     table = run_batch(plan, out, as_tasks, force)
     labels, figures = shown_columns(plan, table)
@@ -104,23 +102,3 @@ def _axes(sites: str | None, regions: str | None, sweep: list[str] | None) -> di
             raise InputError(f"--sweep {assignment}: write it as KEY=A,B, such as step=5min,30min")
         changes.setdefault("batch.sweep", {}).update(parse_assignments([f"{key}=[{values}]"]))
     return changes
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _dask_workers(address: str) -> str | int:
-    """How many workers the scheduler has; an adaptive cluster has none until it is given work."""
-    from importlib.util import find_spec
-
-    if find_spec("prefect_dask") is None:
-        raise InputError('--dask needs the dask extra: pip install ".[dask]"')
-    from distributed import Client
-
-    connect: Any = Client
-    try:
-        with connect(address, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
-            return len(client.nthreads()) or "none yet, so waiting for some"
-    except (OSError, ValueError) as error:
-        raise InputError(f"--dask {address}: no Dask scheduler answers there ({error})") from None

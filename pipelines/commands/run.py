@@ -56,29 +56,45 @@ def run(
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Change a setting by its dotted key."),
     ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, max=512, help="Local processes. Default: one a core.")
+    ] = None,
+    dask: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers.")
+    ] = None,
 ) -> None:
     """Run a scenario as a Prefect flow: ingest, forecast, dispatch and report.
 
     The data is --data, or else a download of --region from AEMO, or else the scenario's own.
     With no arguments it is a synthetic market.
     """
-    from pipelines.output import check_folder
     from pipelines.prefect_server import embedded_server
-    from pipelines.scenario.loading import load_scenario, parse_assignments, study_of
-    from pipelines.terminal import show_headlines
+    from pipelines.workers import check_choice, cores, dask_workers
 
     given = {"start": start, "end": end, "rippr": settings and str(settings.resolve())}
     changes = {key: value for key, value in given.items() if value}
-    _check_usage(scenario, list(changes))
-    changes |= _data_changes(data, options, start, end) | parse_assignments(assignments or [])
-    loaded = load_scenario(scenario, changes)
-    check_folder(out)
-    if check := study_of(loaded.kind).check:
-        check(loaded)
-    with embedded_server():
-        from pipelines.flows import run_scenario
 
-        report = run_scenario(scenario, str(out), changes)
+    def check() -> None:
+        from pipelines.output import check_folder
+        from pipelines.scenario.loading import load_scenario, parse_assignments, study_of
+
+        check_choice(workers, dask)
+        _check_usage(scenario, list(changes))
+        changes.update(
+            _data_changes(data, options, start, end) | parse_assignments(assignments or [])
+        )
+        loaded = load_scenario(scenario, changes)
+        check_folder(out)
+        if check_study := study_of(loaded.kind).check:
+            check_study(loaded)
+        if dask:
+            dask_workers(dask)
+
+    with embedded_server(meanwhile=check):
+        from pipelines.flows import run_scenario
+        from pipelines.terminal import show_headlines
+
+        report = run_scenario(scenario, str(out), changes, workers or cores(), dask)
     show_headlines(Path(report))
 
 

@@ -1,10 +1,10 @@
 """What a study is: a scenario model, and the stages that turn a scenario into a report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
-from typing import Annotated, Any, Generic, Literal, ParamSpec, Protocol, TypeVar
+from typing import Annotated, Any, Generic, Literal, ParamSpec, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -62,10 +62,25 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 
-class Stage(Protocol):
-    """Calls one step of a study. In a flow, the call is a Prefect task of the function's name."""
+class Stage:
+    """Calls the steps of a study. The flow's own kind of stage makes each call a Prefect task."""
 
-    def __call__(self, step: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T: ...
+    def __call__(self, step: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        return step(*args, **kwargs)
+
+    def each(
+        self, step: Callable[..., T], jobs: Mapping[str, tuple[Any, ...]], intervals: int
+    ) -> dict[str, T]:
+        """`step` on each job's arguments, by the job's label. A flow may run several at once.
+
+        So the jobs must not share anything that they change. List the longest first. `intervals`
+        is the length of the test, which tells whether they are worth other processes.
+        """
+        return {label: step(*arguments) for label, arguments in jobs.items()}
+
+
+directly = Stage()
+"""For a study that runs without Prefect."""
 
 
 @dataclass(frozen=True)
@@ -74,17 +89,12 @@ class Study(Generic[ScenarioT]):
 
     Attributes:
         run: makes the report, calling each of its coarse steps as `stage(step, *arguments)`.
-        check: refuses bad input quickly, before the Prefect server starts.
+        check: refuses bad input quickly, while the Prefect server starts.
     """
 
     scenario: type[ScenarioT]
     run: Callable[[ScenarioT, Stage], Report]
     check: Callable[[ScenarioT], object] | None = None
-
-
-def directly(step: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-    """The `Stage` of a study that runs without Prefect."""
-    return step(*args, **kwargs)
 
 
 def report_of(study: Study[Any], scenario: Scenario, stage: Stage) -> Report:

@@ -49,11 +49,11 @@ class MarketInputs:
     settings: RipprSettings
 
 
-class Backtests(NamedTuple):
-    """Each model's table, and the forecasts that the policies will act on."""
+class Walk(NamedTuple):
+    """A model's backtest, if it is to have one, and the results of the policies that act on it."""
 
-    tables: dict[str, pd.DataFrame]
-    shared: SharedForecasts
+    table: pd.DataFrame | None
+    results: dict[str, Result]
 
 
 class Trader(NamedTuple):
@@ -63,6 +63,10 @@ class Trader(NamedTuple):
     policy: Policy
     model: str
     renewal: pd.Timedelta
+
+    @property
+    def job(self) -> str:
+        return self.model or self.label
 
 
 def ingest(scenario: MarketScenario) -> MarketInputs:
@@ -90,13 +94,16 @@ def ingest(scenario: MarketScenario) -> MarketInputs:
     return MarketInputs(dataset, prices, start, end, load_settings(scenario.rippr))
 
 
-def forecast(scenario: MarketScenario, inputs: MarketInputs) -> Backtests:
-    """Each model is walked through the test once, for its backtest and for the policies."""
-    backtests = Backtests({}, {})
-    for name in scenario.forecast.models:
-        backtests.tables[name], shared = backtest_of(name, scenario, inputs)
-        backtests.shared.update(shared)
-    return backtests
+def forecast_and_trade(scenario: MarketScenario, inputs: MarketInputs, name: str) -> Walk:
+    """Walk the model `name` through the test once, for its backtest and for its policies.
+
+    A policy that acts on no model is a job of its own, under its label.
+    """
+    table, shared = None, SharedForecasts()
+    if name in scenario.forecast.models:
+        table, shared = backtest_of(name, scenario, inputs)
+    traders = [one for one in _traders(scenario, inputs, shared) if one.job == name]
+    return Walk(table, {one.label: _replay(scenario, inputs, one) for one in traders})
 
 
 def backtest_of(
@@ -131,21 +138,22 @@ def backtest_of(
 
 
 def dispatch(
-    scenario: MarketScenario, inputs: MarketInputs, backtests: Backtests
+    scenario: MarketScenario, inputs: MarketInputs, walks: dict[str, Walk]
 ) -> dict[str, Result]:
-    site, conditions = Site(battery=scenario.battery), Conditions(price=inputs.prices)
-    return {
-        trader.label: replay(
-            site,
-            conditions,
-            trader.policy,
-            inputs.start,
-            inputs.end,
-            current_price_known=scenario.dispatch.current_price == "known",
-            progress=partial(progress, description=trader.label),
-        )
-        for trader in _traders(scenario, inputs, backtests.shared)
-    }
+    """Every policy's result, in the scenario's order."""
+    return {one.label: walks[one.job].results[one.label] for one in _traders(scenario, inputs)}
+
+
+def _replay(scenario: MarketScenario, inputs: MarketInputs, trader: Trader) -> Result:
+    return replay(
+        Site(battery=scenario.battery),
+        Conditions(price=inputs.prices),
+        trader.policy,
+        inputs.start,
+        inputs.end,
+        current_price_known=scenario.dispatch.current_price == "known",
+        progress=partial(progress, description=trader.label),
+    )
 
 
 def _traders(
@@ -213,9 +221,15 @@ def report(
 
 def run(scenario: MarketScenario, stage: Stage) -> Report:
     inputs = stage(ingest, scenario)
-    backtests = stage(forecast, scenario, inputs)
-    results = stage(dispatch, scenario, inputs, backtests)
-    return stage(report, scenario, inputs, backtests.tables, results)
+    # Models that policies act on take longest, so they go to the two ends of the queue.
+    acted_on = [one.model for one in _traders(scenario, inputs) if one.model]
+    names = [*scenario.forecast.models, *(one.job for one in _traders(scenario, inputs))]
+    names = [*acted_on[:1], *(name for name in names if name not in acted_on), *acted_on[1:]]
+    jobs = {name: (scenario, inputs, name) for name in names}
+    walks = stage.each(forecast_and_trade, jobs, (inputs.end - inputs.start) // inputs.prices.step)
+    results = stage(dispatch, scenario, inputs, walks)
+    tables = {name: walks[name].table for name in scenario.forecast.models}
+    return stage(report, scenario, inputs, tables, results)
 
 
 STUDY = Study(MarketScenario, run, check=ingest)

@@ -10,6 +10,7 @@ from dispatch.model.site import Site
 from dispatch.model.tariffs import SPOT, RetailPlan
 from dispatch.policies.catalog import make_policy
 from dispatch.policies.sharing import SharedForecasts
+from dispatch.policies.valuing import ValuePolicy
 from dispatch.simulation.conditions import Conditions
 from dispatch.simulation.policy import Policy
 from dispatch.simulation.replaying import replay
@@ -73,11 +74,19 @@ def ingest(scenario: SiteScenario) -> SiteInputs:
     return SiteInputs(dataset, conditions, start, end, load_settings(scenario.rippr))
 
 
-def dispatch(scenario: SiteScenario, inputs: SiteInputs) -> dict[str, Result]:
-    names = dict.fromkeys([*scenario.control.policies, BASELINE, BOUND])
+def replay_policies(
+    scenario: SiteScenario, inputs: SiteInputs, names: list[str]
+) -> dict[str, Result]:
+    """Replay these policies, and compute each forecast once for them all."""
     shared = SharedForecasts()
     policies = {name: scenario.control.policy(name, inputs.settings, shared) for name in names}
     return {name: _replay(scenario, inputs, one, inputs.start) for name, one in policies.items()}
+
+
+def dispatch(scenario: SiteScenario, replays: dict[str, dict[str, Result]]) -> dict[str, Result]:
+    """Every policy's result, in the scenario's order."""
+    results = {name: result for group in replays.values() for name, result in group.items()}
+    return {name: results[name] for name in _policy_names(scenario)}
 
 
 def price_errors(scenario: SiteScenario, inputs: SiteInputs) -> pd.DataFrame:
@@ -147,8 +156,26 @@ def report(
 
 def run(scenario: SiteScenario, stage: Stage) -> Report:
     inputs = stage(ingest, scenario)
-    results = stage(dispatch, scenario, inputs)
+    jobs = {", ".join(names): (scenario, inputs, names) for names in _independent(scenario)}
+    intervals = (inputs.end - inputs.start) // inputs.conditions.step
+    results = stage(dispatch, scenario, stage.each(replay_policies, jobs, intervals))
     return stage(report, scenario, inputs, results, stage(price_errors, scenario, inputs))
+
+
+def _policy_names(scenario: SiteScenario) -> list[str]:
+    return list(dict.fromkeys([*scenario.control.policies, BASELINE, BOUND]))
+
+
+def _independent(scenario: SiteScenario) -> list[list[str]]:
+    """The policies in groups: those that may ask for the same forecasts, then each other one."""
+    names = _policy_names(scenario)
+    sharing = [
+        name
+        for name in names
+        if isinstance(policy := make_policy(name), ValuePolicy)
+        and (policy.picks_models or scenario.control.models)
+    ]
+    return [*filter(None, [sharing]), *([name] for name in names if name not in sharing)]
 
 
 def _equipment(site: Site) -> str:
