@@ -17,7 +17,7 @@ from pipelines.batches.running import run_batch
 from pipelines.reports.builder import Report
 
 REPORTS = ROOT / "build" / "pictures"
-_WIDTH_PX = 900
+_WIDTH_PX = 1000
 _COLOURS = 64  # a palette makes a chart a third of the size
 
 
@@ -46,7 +46,7 @@ class BatchPicture(StudyPicture):
 
 
 class ForecastPicture(StudyPicture):
-    """The chart of the README's four lines."""
+    """The chart of the forecasting guide."""
 
     def write_report(self, folder: Path) -> None:
         prices = gridcast.history_of(gridcast.read(self.scenario), "price", "1h")
