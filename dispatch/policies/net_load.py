@@ -27,8 +27,13 @@ class _Persistence(NamedTuple):
 
 
 _PERSISTENCE = (_Persistence(0.5, 0.4, 1.0), _Persistence(3.0, 0.4, 6.0))
-_FROM_YESTERDAY = 0.1
-"""The share of its error at the same time yesterday that is expected again."""
+_FROM_YESTERDAY = 0.35
+"""The share of its error around the same time yesterday that is expected again.
+
+Dull days and busy days come in runs. One slot's error says little about that slot a day later, but
+a battery is filled for a whole day's energy, of which far more recurs. So the error is spread over
+`_AROUND_HOURS` either side. Both were chosen by the bills of Ausgrid homes."""
+_AROUND_HOURS = 3.0
 _TAIL = 0.08
 """A forecast's spread is pooled over times of day, so its far tails put an evening's load in the
 night. Paths stop at this quantile, and leave the extremes to the recent days."""
@@ -144,8 +149,9 @@ def _carried(back: int, count: int, hours: float) -> Floats:
     for over_hours, share, fading_hours in _PERSISTENCE:
         slots = max(round(over_hours / hours), 1)
         carried[-slots:] += share / slots * np.exp(-leads * hours / fading_hours)
-    carried[leads % back, leads] += _FROM_YESTERDAY
-    return carried
+    apart = (np.arange(back)[:, None] - leads) % back
+    nearness = np.maximum(1 - np.minimum(apart, back - apart) * hours / _AROUND_HOURS, 0.0)
+    return np.asarray(carried + _FROM_YESTERDAY * nearness / nearness.sum(axis=0))
 
 
 @cache

@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from benchmarks.households import TARIFFS, rules
@@ -18,6 +19,8 @@ from dispatch import (
 )
 from dispatch.planners.shaving import lowest_caps, shortfall_chances
 from dispatch.planners.stochastic import expected_values
+from dispatch.policies.net_load import draw_paths
+from dispatch.simulation.replaying import next_moment
 from dispatch.simulation.simulator import Simulator
 from feeders.synthetic import synthetic_sample
 
@@ -71,6 +74,27 @@ def test_energy_is_needed_as_often_as_the_paths_exceed_the_cap():
     net_kw, caps_kw = np.array([[1.0, 1, 3], [1, 1, 2]]), np.array([np.inf, 1.0, 1.0])
     chances = shortfall_chances(LOSSLESS.battery, net_kw, np.ones(3), caps_kw, 4)
     assert chances.tolist() == [[1, 0.5, 0, 0], [1, 0.5, 0, 0], [0, 0, 0, 0]]
+
+
+def expected_again_kw(extra_kw):
+    """What a day of extra load adds to the next day's mean path, after 28 steady days."""
+    index = synthetic_sample(29, step="30min").series("load").index
+    load_kw = pd.Series(1 + np.append(np.zeros(28 * 48), extra_kw), index)
+    site = Site(battery=BATTERY, tariff=TARIFFS["time-of-use"])
+    now = next_moment(Simulator(site, Conditions(load_kw=load_kw)), site.initial_state, None)
+    net_load = draw_paths(now, {"load_kw": None, "pv_kw": None}, np.zeros(48))
+    return (net_load.ahead(now) - net_load.recent_days(now)).mean(axis=0)
+
+
+def test_about_a_third_of_an_unusual_days_energy_is_expected_again():
+    extra_kw = np.repeat([0.0, 1, 0], 16)
+    assert 0.25 < expected_again_kw(extra_kw).sum() / extra_kw.sum() < 0.4
+
+
+def test_yesterdays_spike_is_expected_around_its_time_and_not_as_a_spike():
+    again_kw = expected_again_kw(np.eye(48)[24])
+    assert again_kw[21:28].min() > 0.01 and again_kw.max() < 0.07
+    assert again_kw[:18] == pytest.approx(0)
 
 
 def costs(site, conditions, *policies):
