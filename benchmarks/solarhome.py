@@ -1,4 +1,8 @@
-"""Pierre Haessig's solar home control bench: 30 days of one Sydney home, in EUR a day."""
+"""Pierre Haessig's solar home control bench: 30 days of one Sydney home, in EUR a day.
+
+One month's weather can reverse the order of two good policies, so the same home is also replayed
+over the other spans of 30 days in its year.
+"""
 
 import pandas as pd
 
@@ -30,6 +34,8 @@ POLICIES = {
     "learned_value": "learned-value",
     "default": "default",
 }
+_OTHER_STARTS = pd.date_range("2011-08-01", periods=11, freq=f"{DAYS}D").drop(pd.Timestamp(START))
+_COMPARED = ("rule", "receding_horizon", "default")
 
 
 def conditions() -> Conditions:
@@ -55,4 +61,21 @@ def run() -> dict[str, float]:
         }
     )
     show_table(table, "Solar home control bench", {"EUR a day": ".6f", "best published": ".6f"})
-    return {**costs, "default_final_kwh": results["default"].final_state.battery_kwh}
+    final_kwh = results["default"].final_state.battery_kwh
+    return {**costs, "default_final_kwh": final_kwh, **_other_months(home)}
+
+
+def _other_months(home: Conditions) -> dict[str, float]:
+    rows = {}
+    for start in _OTHER_STARTS.tz_localize(MARKET_TZ):
+        span = start, start + pd.Timedelta(days=DAYS)
+        rows[f"{start:%Y-%m-%d}"] = {
+            key: replay(SITE, home, make_policy(POLICIES[key]), *span, final_kwh=FINAL_KWH).cost
+            for key in _COMPARED
+        }
+    costs = pd.DataFrame(rows).T / DAYS
+    costs.loc["mean"] = costs.mean()
+    table = costs.rename(columns=POLICIES)
+    title = "The same home's other months, in EUR a day"
+    show_table(table.reset_index(names="from"), title, dict.fromkeys(table, ".4f"))
+    return {f"other_months_{key}": costs.loc["mean", key] for key in _COMPARED}
