@@ -38,7 +38,7 @@ def test_the_flow_turns_files_into_a_report_and_prints_nothing_else(tmp_path, op
         text=True,
     )
     report = tmp_path / "result" / "report.html"
-    assert done.stderr == "Ingest...\nForecast...\nDispatch...\nReport...\n"
+    assert done.stderr == "Ingest...\nForecast and trade...\nDispatch...\nReport...\n"
     assert (done.returncode, done.stdout.splitlines()[-1]) == (0, f"Report: {report}")
     assert "  Revenue: $" in done.stdout
     assert not (home / ".prefect").exists()

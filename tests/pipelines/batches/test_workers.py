@@ -1,4 +1,4 @@
-"""`gridcast batch` on real workers, of which one is killed midway."""
+"""`gridcast batch` and `gridcast run` on real workers, of which one is killed midway."""
 
 import json
 import os
@@ -9,14 +9,23 @@ from contextlib import ExitStack
 
 import pandas as pd
 import pytest
+import yaml
 
 from pipelines.batches.planning import plan_batch
 from pipelines.batches.running import run_batch
+from pipelines.running import run
 
 psutil = pytest.importorskip("psutil", reason="comes with the dask extra")
 
 PATIENCE_S = 300
 SWEEP = {"site.battery.capacity_kwh": [2, 4, 6, 8]}
+MARKET = {
+    "kind": "market",
+    "data": {"synthetic_days": 40},
+    "start": "2025-01-06",
+    "forecast": {"models": ["profile", "seasonal-naive", "persistence"], "every": "24h"},
+    "dispatch": {"policies": ["receding-horizon"], "model": "profile", "refresh": "12h"},
+}
 
 
 @pytest.fixture
@@ -72,6 +81,32 @@ def test_local_processes_survive_a_killed_worker(start, street):
     batch_with_a_kill(start, street, worker, "--workers", 2)
 
 
+def start_market(start, folder, *options):
+    (scenario := folder / "market.yaml").write_text(yaml.safe_dump(MARKET))
+    return start("run", "pipelines", "run", scenario, "--out", folder / "market", *options)
+
+
+def assert_as_in_one_process(process, folder):
+    assert process.wait(PATIENCE_S) == 0, (folder / "run.log").read_text()
+    run(MARKET, out=folder / "alone")
+    for name in "summary.json", "forecasts.csv", "schedule.csv":
+        assert (folder / "market" / name).read_bytes() == (folder / "alone" / name).read_bytes()
+
+
+@pytest.mark.parametrize("is_killed", [False, True])
+def test_a_run_gives_the_same_results_with_a_second_worker(start, tmp_path, is_killed):
+    process = start_market(start, tmp_path, "--workers", 2)
+
+    def workers():
+        children = psutil.Process(process.pid).children()
+        return [child for child in children if "spawn_main" in " ".join(child.cmdline())]
+
+    wait_until(workers, process)
+    if is_killed:
+        workers()[0].kill()
+    assert_as_in_one_process(process, tmp_path)
+
+
 def test_a_dask_cluster_survives_a_killed_worker(start, street, tmp_path):
     pytest.importorskip("prefect_dask")
     card, private = tmp_path / "scheduler.json", ["--host", "127.0.0.1", "--no-dashboard"]
@@ -84,3 +119,4 @@ def test_a_dask_cluster_survives_a_killed_worker(start, street, tmp_path):
     workers = [start(f"worker{n}", "dask", "worker", address, *alone) for n in range(2)]
     batch_with_a_kill(start, street, lambda _: workers[0], "--dask", address)
     assert workers[0].wait(PATIENCE_S) < 0 and workers[1].poll() is None
+    assert_as_in_one_process(start_market(start, tmp_path, "--dask", address), tmp_path)
