@@ -117,7 +117,7 @@ def _worker() -> Iterator[Worker]:
     python = Path(os.environ.get("GRIDCAST_EMHASS_ENV", ".venv/emhass"), "bin", "python")
     if not python.exists():
         raise InputError(f"{python}: not found; run `make emhass`, or set GRIDCAST_EMHASS_ENV")
-    command = [python, "-I", Path(__file__).with_name("_emhass_worker.py")]
+    command = [str(python), "-I", str(Path(__file__).with_name("_emhass_worker.py"))]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as one:
         yield Worker(one)
 

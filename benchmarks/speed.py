@@ -17,6 +17,7 @@ import yaml
 from benchmarks._commands import CHECKOUT, gridcast
 from benchmarks._support import market_files, reference
 from feeders.errors import InputError
+from pipelines.scenario.loading import settings_of
 from pipelines.terminal import show_table
 
 RELEASE = "d3161c1"
@@ -60,9 +61,8 @@ def _street(code: Path, folder: Path) -> Path:
         options = "--series", series, "--unit", "kWh", "--timezone", "Australia/Sydney"
         gridcast(code, "ingest", file, *options, "--store", folder / "store")
     gridcast(code, "ingest", *market_files("NSW1", 2010, 2013), "--store", folder / "store")
-    scenario = yaml.safe_load((code / "data" / "scenarios" / "home.yaml").read_text("utf-8"))
-    scenario |= {"data": {"files": ["store"]}, "start": "2012-07-01", "end": "2013-07-01"}
-    scenario |= {"control": {"policies": ["default"]}, "errors": {"levels": []}}
+    changes = {"data": {"files": ["store"]}, "start": "2012-07-01", "end": "2013-07-01"}
+    scenario = settings_of("home", changes | {"control.policies": ["default"], "errors.levels": []})
     (path := folder / "street.yaml").write_text(yaml.safe_dump(scenario), "utf-8")
     return path
 

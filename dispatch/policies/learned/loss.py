@@ -83,23 +83,31 @@ class DecisionLoss:
     softness: float
 
     def gradient(self, outputs: Floats, rows: Ints) -> Floats:
-        labels, estimates = self.labels[rows], outputs + self.offsets[rows]
-        gradient = _SQUARED_ERROR * (estimates - np.arcsinh(labels))
-        price = expected = self.trades.price[rows]
+        """Worked out with the rows as the last axis, since NumPy is slow along short ones."""
+
+        def of_rows(table: Floats) -> Floats:
+            return np.ascontiguousarray(table.take(rows.ravel(), axis=0).T)
+
+        labels = of_rows(self.labels)
+        estimates = outputs.reshape(rows.size, -1).T.copy() + of_rows(self.offsets)
+        gradient = _SQUARED_ERROR * (estimates - _arcsinh(labels))
+        price = expected = of_rows(self.trades.price)
         if not self.price_known:
-            spot, per_spot = (
-                estimates[..., -1:].clip(-LARGEST_OUTPUT, LARGEST_OUTPUT),
-                self.trades.per_spot[rows],
-            )
-            expected = price + per_spot * (np.sinh(spot) - labels[..., -1:])
-        gain = labels[..., None, :-1] - price[..., None]
-        stake = ((1 + np.abs(gain)) ** _STAKE_POWER - 1) * (
-            self.trades.size[rows][..., None] / _STAKE_POWER
-        )
-        margin = estimates[..., None, :-1] - np.arcsinh(expected)[..., None]
+            spot = estimates[-1].clip(-LARGEST_OUTPUT, LARGEST_OUTPUT)
+            per_spot = of_rows(self.trades.per_spot)
+            expected = price + per_spot * (np.sinh(spot) - labels[-1])
+        gain = labels[:-1] - price[:, None]  # by trade, level and row
+        stake = np.exp(_STAKE_POWER * np.log(1 + np.abs(gain))) - 1
+        stake *= of_rows(self.trades.size)[:, None] / _STAKE_POWER
+        margin = estimates[:-1] - _arcsinh(expected)[:, None]
         pull = stake * (np.tanh(margin / (2 * self.softness)) - np.sign(gain)) / 2
-        gradient[..., :-1] += pull.sum(axis=-2)
+        gradient[:-1] += pull.sum(axis=0)
         if not self.price_known:
             chain = per_spot * np.cosh(spot) / np.sqrt(1 + expected**2)
-            gradient[..., -1] -= (pull.sum(axis=-1) * chain).sum(axis=-1)
-        return np.asarray(gradient)
+            gradient[-1] -= (pull.sum(axis=1) * chain).sum(axis=0)
+        return np.ascontiguousarray(gradient.T).reshape(outputs.shape)
+
+
+def _arcsinh(values: Floats) -> Floats:
+    """NumPy's own is not vectorised on most processors, and its logarithm is."""
+    return np.asarray(np.copysign(np.log(np.abs(values) + np.sqrt(values * values + 1)), values))
