@@ -87,7 +87,7 @@ def ingest(scenario: AppliancesScenario) -> AppliancesInputs:
             )
     bundled = scenario.appliances is None and not all(home.habits for home in scenario.homes)
     is_synthetic = {"the usage probabilities and windows": bundled}
-    is_synthetic |= {_INPUTS[key]: dataset.synthetic for key in names}
+    is_synthetic |= {text: dataset.synthetic and key in names for key, text in _INPUTS.items()}
     return AppliancesInputs(homes, actual, histories, is_synthetic, [*notes, *dataset.notes])
 
 
