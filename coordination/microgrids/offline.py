@@ -72,9 +72,8 @@ class Hindsight:
 def check_offline_size(parts: int, slices: int) -> None:
     if parts * slices > MOST_PART_SLICES:
         raise InputError(
-            f"the offline optimum takes {MOST_PART_SLICES:,} for (kinds of store + branches) x "
-            f"slices, not "
-            f"{parts * slices:,}; use longer slices, or leave it out"
+            f"the offline optimum is too large to solve: a slot has {slices:,} slices, and this "
+            f"grid allows {MOST_PART_SLICES // parts:,}; use longer slices, or leave it out"
         )
 
 

@@ -63,8 +63,9 @@ def advise(
 ) -> None:
     """Say which plan and which battery suit a home, and when the battery pays back.
 
-    FILES are the meter's, and spot prices if a wholesale plan is to be compared. Without --plan,
-    labelled example plans are.
+    FILES are the meter's readings. Add spot prices to compare a wholesale plan too.
+
+    Without --plan, example plans are compared.
     """
     from pipelines.output import check_folder
     from pipelines.scenario.loading import load_scenario, parse_assignments

@@ -154,7 +154,7 @@ def _warnings(inputs: AdviceInputs, days: float) -> list[str]:
         warnings.append(
             f"The data covers {days * DAY / YEAR:.0%} of a year{seen}. Scaling it up assumes that "
             "the rest of the year has the same load, sun, prices and seasonal rates. Summer "
-            "flatters a solar battery and winter wrongs it, so use a whole year if you can."
+            "flatters a solar battery and winter understates it, so use a whole year if you can."
         )
     if inputs.is_cut_by_prices:
         warnings.append(

@@ -100,7 +100,9 @@ def add_days(report: Report, planned: Mapping[str, Schedule]) -> None:
 
     report.figure("The appliances' demand", charts.lines(compared("demand_kw"), "kW"))
     report.figure(
-        "The community's meter", charts.lines(compared("grid_kw"), "kW; imports are positive")
+        "The community's meter",
+        charts.lines(compared("grid_kw"), "kW; imports are positive"),
+        "Both plans minimise the bill. One adds the load-factor term, which flattens the load.",
     )
     power = chosen.hours[["pv_kw", "battery_kw"]].set_axis(["PV", "batteries"], axis=1)
     panels = {

@@ -114,7 +114,12 @@ def add_shape(report: Report, result: Shifting, signal: ShiftSignal, timezone: s
     colours = charts.INK, charts.COLOURS[0], charts.COLOURS[3], charts.COLOURS[-1]
     for trace, colour in zip(figure.data, colours, strict=True):
         trace.line.color = colour
-    report.figure("The mean day", figure, "A signal below 0 asks for less, and above 0 for more.")
+    report.figure(
+        "The mean day",
+        figure,
+        f"{HABIT} is the habit, S1 shifts without constraints, and S4 keeps them all. "
+        "A signal below 0 asks for less, and above 0 for more.",
+    )
     power = result.total_kw.add_suffix("_kw").join(levels.set_axis(result.total_kw.index))
     report.attach("power", power.rename_axis("time").reset_index())
 
