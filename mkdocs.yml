@@ -9,6 +9,7 @@ theme:
   name: material
   font: false
   features: [content.code.copy, navigation.sections, search.highlight]
+extra_css: [site.css]
 
 validation:
   omitted_files: warn
@@ -18,7 +19,7 @@ validation:
 
 markdown_extensions:
   - tables
-  - toc: {permalink: true}
+  - toc: {permalink: true, toc_depth: 3}
   - pymdownx.highlight
   - pymdownx.superfences
 
@@ -44,14 +45,14 @@ plugins:
             docstring_options: {warn_missing_types: false, warn_unknown_params: false}
 
 nav:
-  - Gridcast: index.md
+  - Overview: index.md
+  - results.md
+  - design.md
   - Guides:
       - guides/forecast-prices.md
       - guides/choose-a-battery.md
       - guides/home-assistant.md
       - guides/prefect-and-dask.md
-  - design.md
-  - results.md
   - Data:
       - data.md
       - aemo.md

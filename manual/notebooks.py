@@ -1,5 +1,6 @@
 """A notebook, executed, as a page of the site."""
 
+import re
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,7 @@ def executed_page(path: Path) -> str:
             if _CHART in output.get("data", {}):
                 output.data = {"text/html": _drawn(output.data[_CHART])}
     markdown, _ = MarkdownExporter().from_notebook_node(notebook)
-    markdown = markdown.replace(' border="1" class="dataframe"', "")  # so the theme styles tables
+    markdown = re.sub(r"<table [^>]*>", "<table>", markdown)  # so the theme styles tables
     script = f'<script src="{PLOTLY_SCRIPT}"></script>'
     title, _, rest = markdown.partition("\n")
     return f"{title}\n\n[Download this notebook]({path.name}).\n\n{script}\n{rest}"
