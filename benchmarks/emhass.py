@@ -70,7 +70,8 @@ CANDIDATES = {
     "end at 60%": Setup(final_soc=0.6, reward=0.0),
     "naive load": Setup(load="naive"),
 }
-CHOSEN = dict.fromkeys(TARIFFS, Setup())
+CHOSEN = dict.fromkeys(TARIFFS, CANDIDATES["modes"]) | {"wholesale": CANDIDATES["end at 60%"]}
+"""The best for each tariff in `emhass tune`."""
 SCORED = {1 / 8: "2012-07-09", 3 / 8: "2012-10-08", 5 / 8: "2013-01-14", 7 / 8: "2013-04-08"}
 """The homes at these quantiles of consumption before July 2012, and the first day of each."""
 EARLIER = {1 / 2: "2012-03-12"}
