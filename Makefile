@@ -7,14 +7,20 @@ HOME_ASSISTANT_ENV ?= .venv/home-assistant
 HOME_ASSISTANT_PYTHON ?= $(PYTHON)
 NOT_ROOT := $(filter-out 0,$(shell id -u))
 
-.PHONY: run emhass test test-connections connection-tools lint docs guides pictures clean
+# These start Prefect's scheduler or a Dask cluster, and wait for it on the real clock.
+SERVER_TESTS := tests/pipelines/batches/test_workers.py tests/pipelines/live/test_serving.py
+
+.PHONY: run emhass test test-servers test-connections connection-tools lint docs guides pictures clean
 
 run: .venv/installed
 	$(BIN)/gridcast run --out out
 
 test: .venv/installed-dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile \
-		--ignore tests/connections
+		--ignore tests/connections $(addprefix --ignore ,$(SERVER_TESTS))
+
+test-servers: .venv/installed-dev
+	OMP_NUM_THREADS=1 $(BIN)/pytest $(SERVER_TESTS)
 
 # The tests start mosquitto and Home Assistant. That probes its network, so it gets only loopback.
 test-connections: .venv/installed-dev $(HOME_ASSISTANT_ENV)/installed connection-tools

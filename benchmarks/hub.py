@@ -11,8 +11,6 @@ from pipelines.studies.energy_hub.run import ingest
 from pipelines.studies.energy_hub.settings import HubScenario
 from pipelines.terminal import show_table
 
-PAPER_SECONDS = {"Raspberry Pi": 38 * 60, "laptop": 95 * 60}
-
 
 def run() -> dict[str, float]:
     scenario = load_scenario("energy-hub")
@@ -29,8 +27,4 @@ def run() -> dict[str, float]:
         rows.append({"steps": name, "count": len(outlook), "seconds": seconds, "cost to go": cost})
     show_table(pd.DataFrame(rows), "The HJB solution of a synthetic summer day")
     seconds, lengthened = pd.DataFrame(rows)["seconds"]
-    ratios = {
-        f"times_paper_{name.split()[-1].lower()}": one / seconds
-        for name, one in PAPER_SECONDS.items()
-    }
-    return {"seconds": seconds, "lengthened_seconds": lengthened, **ratios}
+    return {"seconds": seconds, "lengthened_seconds": lengthened}

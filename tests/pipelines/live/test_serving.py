@@ -44,7 +44,10 @@ def test_control_outlives_prefect_whose_schedules_and_history_carry_on(
     command += [f"--set=live.schedules={json.dumps(schedules)}", "--set=live.history_days=4"]
     variables = {name: value for name, value in os.environ.items() if "PREFECT" not in name}
     with (log := tmp_path / "log").open("w") as file:
+        # A test run in a shell's background would hand down its deafness to Ctrl-C.
+        before = signal.signal(signal.SIGINT, signal.default_int_handler)
         serving = subprocess.Popen(command, stdout=file, stderr=file, env=variables)
+        signal.signal(signal.SIGINT, before)
 
     def addresses(label):
         return re.findall(rf"{label}: +(http://127.0.0.1:\d+)", log.read_text())
