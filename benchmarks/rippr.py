@@ -13,7 +13,8 @@ from feeders.arrays import Floats
 from feeders.clock import format_duration, parse_time
 from forecasting.catalog import make_forecaster
 from forecasting.history import History
-from forecasting.rippr.paper import LAGS, WINDOW, fit_on_lags
+from forecasting.rippr.elm import ELMRegressor
+from forecasting.rippr.paper import LAGS, WINDOW
 from forecasting.rippr.preprocessing import Scaler
 from forecasting.rippr.settings import RipprSettings
 from forecasting.rippr.tuning import tune
@@ -113,7 +114,9 @@ def _leaking(series: Floats, tested: int, steps: int) -> Floats:
     settings, scaler = RipprSettings(), Scaler.fit(series)
     total = np.zeros(tested)
     for mode in vmd(scaler.scale(series), settings.modes, settings.alpha, mirror=True).modes:
-        machine = fit_on_lags(mode[:-tested], steps, settings)
+        samples = sliding_window_view(mode[:-tested], LAGS + steps)
+        machine = ELMRegressor(settings.hidden_nodes, random_state=settings.seed)
+        machine.fit(samples[:, :LAGS], samples[:, LAGS:])
         total += machine.outputs(sliding_window_view(mode[:-steps], LAGS)[-tested:])[:, -1]
     return scaler.unscale(total)
 

@@ -19,6 +19,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from feeders.errors import InputError
+from pipelines.garbage import collect_seldom
 from pipelines.prefect_database import create_tables
 
 LOOPBACK = "127.0.0.1"
@@ -245,6 +246,8 @@ def _wait_for(server: subprocess.Popen[bytes], port: int, log: Path) -> None:
 
 def _serve(port: int, schedules: bool) -> None:
     """Serve until standard input closes, as it does even if the owner is killed."""
+    if not schedules:
+        collect_seldom()
     import uvicorn
     from prefect.server.api.server import create_app
     from prefect.settings import get_current_settings, temporary_settings

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from feeders.errors import InputError
+from pipelines.garbage import collect_seldom
 
 if TYPE_CHECKING:
     from prefect.task_runners import TaskRunner
@@ -57,6 +58,7 @@ def dask_runner(address: str) -> "TaskRunner[Any]":
 
 def _start_worker() -> None:
     """A worker draws no progress bars, and ends with Ctrl-C or with the process that started it."""
+    collect_seldom()
     sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 

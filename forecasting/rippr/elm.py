@@ -54,11 +54,7 @@ class ELMRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         inputs, targets = validate_data(
             self, X, y, dtype=np.float64, multi_output=True, y_numeric=True
         )
-        random = check_random_state(self.random_state)
-        reach = np.sqrt(3 / inputs.shape[1])  # unit inputs then give a node unit variance
-        self.input_weights_ = random.uniform(-reach, reach, (inputs.shape[1], self.n_hidden))
-        self.biases_ = random.uniform(-1, 1, self.n_hidden)
-
+        self._draw_hidden_layer(inputs.shape[1])
         hidden = self._hidden(inputs)
         hidden_mean, target_mean = hidden.mean(axis=0), targets.mean(axis=0)
         hidden -= hidden_mean
@@ -76,6 +72,24 @@ class ELMRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def outputs(self, inputs: Floats) -> Floats:
         """`predict` without scikit-learn's checks, which cost more than a single row does."""
         return np.asarray(self._hidden(inputs) @ self.coef_ + self.intercept_)
+
+    def sample_weights(self, inputs: Floats, row: Floats) -> Floats:
+        """What each sample's target would count for in the prediction at `row`, after a `fit`.
+
+        For one prediction of many outputs, this is much less work than the fit.
+        """
+        self._draw_hidden_layer(inputs.shape[1])
+        hidden, at_row = self._hidden(inputs), self._hidden(row[None])[0]
+        hidden_mean = hidden.mean(axis=0)
+        hidden -= hidden_mean
+        weights = hidden @ self._solve(hidden.T @ hidden, at_row - hidden_mean)
+        return np.asarray(weights + 1 / len(inputs))
+
+    def _draw_hidden_layer(self, width: int) -> None:
+        random = check_random_state(self.random_state)
+        reach = np.sqrt(3 / width)  # unit inputs then give a node unit variance
+        self.input_weights_ = random.uniform(-reach, reach, (width, self.n_hidden))
+        self.biases_ = random.uniform(-1, 1, self.n_hidden)
 
     def _hidden(self, inputs: Floats) -> Floats:
         nodes: Floats = np.tanh(inputs @ self.input_weights_ + self.biases_)

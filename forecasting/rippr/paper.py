@@ -33,9 +33,11 @@ class PlainElm:
         window = past.values[past.first :][-max(WINDOW, 2 * (LAGS + past.steps)) :]
         scaler = Scaler.fit(window)
         total = np.zeros(past.steps)
+        machine = ELMRegressor(self.settings.hidden_nodes, random_state=self.settings.seed)
         for part in self._parts(scaler.scale(window)):
-            machine = fit_on_lags(part, past.steps, self.settings)
-            total += machine.outputs(part[None, -LAGS:])[0]
+            lags = np.ascontiguousarray(sliding_window_view(part[: -past.steps], LAGS))
+            weights = machine.sample_weights(lags, part[-LAGS:])
+            total += np.correlate(part[LAGS:], weights)
         return past.restore(scaler.unscale(total))
 
     def _parts(self, scaled: Floats) -> Floats:
@@ -51,10 +53,3 @@ class RipprPaper(PlainElm):
 
     def _parts(self, scaled: Floats) -> Floats:
         return vmd(scaled, self.settings.modes, self.settings.alpha, tolerance=1e-6).modes
-
-
-def fit_on_lags(series: Floats, steps: int, settings: RipprSettings) -> ELMRegressor:
-    """An ELM from each run of 24 values to the `steps` that follow it."""
-    samples = sliding_window_view(series, LAGS + steps)
-    machine = ELMRegressor(settings.hidden_nodes, random_state=settings.seed)
-    return machine.fit(samples[:, :LAGS], samples[:, LAGS:])

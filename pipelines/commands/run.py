@@ -9,6 +9,7 @@ from typer.core import TyperCommand
 
 from feeders.errors import InputError
 from pipelines.commands.options.reading import with_read_options
+from pipelines.garbage import collect_seldom
 
 if TYPE_CHECKING:
     from feeders.options import ReadOptions
@@ -71,6 +72,7 @@ def run(
     from pipelines.prefect_server import embedded_server
     from pipelines.workers import check_choice, cores, dask_workers
 
+    collect_seldom()
     given = {"start": start, "end": end, "rippr": settings and str(settings.resolve())}
     changes = {key: value for key, value in given.items() if value}
 

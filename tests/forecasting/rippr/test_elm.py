@@ -35,3 +35,13 @@ def test_direct_links_let_it_extrapolate():
     )
     assert linked == pytest.approx(500, rel=0.02)
     assert plain < 250
+
+
+@pytest.mark.parametrize("samples", [15, 300])
+def test_sample_weights_give_the_fitted_prediction(samples):
+    random = np.random.default_rng(1)
+    inputs, targets = random.normal(size=(samples, 4)), random.normal(3, size=(samples, 5))
+    row = random.normal(size=4)
+    expected = ELMRegressor(n_hidden=40).fit(inputs, targets).predict(row[None])[0]
+    weights = ELMRegressor(n_hidden=40).sample_weights(inputs, row)
+    np.testing.assert_allclose(weights @ targets, expected, rtol=1e-8)
