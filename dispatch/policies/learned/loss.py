@@ -86,7 +86,7 @@ class DecisionLoss:
         """Worked out with the rows as the last axis, since NumPy is slow along short ones."""
 
         def of_rows(table: Floats) -> Floats:
-            return np.ascontiguousarray(table.take(rows.ravel(), axis=0).T)
+            return np.ascontiguousarray(table[rows.ravel()].T)
 
         labels = of_rows(self.labels)
         estimates = outputs.reshape(rows.size, -1).T.copy() + of_rows(self.offsets)
