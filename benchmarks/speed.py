@@ -1,7 +1,9 @@
 """What a user waits for, beside the last release: the same commands on the same inputs, in turn.
 
-`python -m benchmarks speed [sample|year|backtest|batch]...` needs this repository's history, and
-Linux for the memory. Each side runs once on a little data first, so that its kernels are compiled.
+`python -m benchmarks speed [sample|year|backtest|batch|small_batch]...` needs this repository's
+history, and Linux for the memory.
+
+Each side runs once on a little data first, so that its kernels are compiled.
 """
 
 import json
@@ -15,6 +17,7 @@ import pandas as pd
 import yaml
 
 from benchmarks._commands import CHECKOUT, gridcast
+from benchmarks._datasets import homes
 from benchmarks._support import market_files, reference
 from feeders.errors import InputError
 from pipelines.scenario.loading import settings_of
@@ -41,10 +44,17 @@ def backtest(code: Path, out: Path) -> Figures:
     return cost | {"mae": (table["forecast"] - table["actual"]).abs().mean()}
 
 
-def batch(code: Path, out: Path) -> Figures:
-    cost = gridcast(code, "batch", _street(code, out), "--sites", "all", "--out", out / "out")
+def batch(code: Path, out: Path, every: int = 1) -> Figures:
+    """The Ausgrid homes, each for a year."""
+    sites = ",".join(str(one.name) for one in homes("load")[::every])
+    cost = gridcast(code, "batch", _street(code, out), "--sites", sites, "--out", out / "out")
     results = pd.read_csv(out / "out" / "results.csv")
     return cost | {"dollars": results["policies.default.saving"].mean()}
+
+
+def small_batch(code: Path, out: Path) -> Figures:
+    """Every fourth of them."""
+    return batch(code, out, every=4)
 
 
 def _main_job(code: Path, out: Path, *options: object) -> Figures:
@@ -68,7 +78,7 @@ def _street(code: Path, folder: Path) -> Path:
 
 
 PARTS: dict[str, Callable[[Path, Path], Figures]] = {
-    part.__name__: part for part in (sample, year, backtest, batch)
+    part.__name__: part for part in (sample, year, backtest, batch, small_batch)
 }
 
 

@@ -1,5 +1,6 @@
 """The Prefect flow behind `gridcast run`: each stage of a study is a task, or several at once."""
 
+import os
 from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
@@ -15,12 +16,14 @@ from prefect.cache_policies import NO_CACHE
 from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner
 
+from pipelines.prefect_server import environment
 from pipelines.scenario.loading import load_scenario, study_of
 from pipelines.scenario.study import P, Stage, T, run_study
 from pipelines.terminal import notice
-from pipelines.workers import dask_runner, process_runner
+from pipelines.workers import cores, dask_runner, process_runner
 
 _LEAST_INTERVALS_TO_SHARE = 10_000  # a shorter test is over before another process has started
+_THREADS = "OMP_NUM_THREADS"  # more threads than cores would only take more memory
 
 
 @flow(name="gridcast-run", persist_result=False)
@@ -91,10 +94,12 @@ class _TaskStage(Stage):
                     made[label] = self._submit(step, label, copies[label]).result().value
 
         others = min(self._workers, len(jobs)) - 1 if intervals >= _LEAST_INTERVALS_TO_SHARE else 0
+        threads_each = {}
         if others > 0:
+            threads_each = {_THREADS: os.getenv(_THREADS) or str(max(cores() // (others + 1), 1))}
             _ = self._runner  # opened before the threads ask for it
             copies = deepcopy(jobs)  # or this process would fill their caches while they are sent
-        with ThreadPoolExecutor(max(others, 1)) as threads:
+        with environment(threads_each), ThreadPoolExecutor(max(others, 1)) as threads:
             feeds = [threads.submit(copy_context().run, elsewhere) for _ in range(others)]
             try:
                 while label := _taken(waiting.popleft):

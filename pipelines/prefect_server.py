@@ -252,7 +252,7 @@ def _serve(port: int, schedules: bool) -> None:
     from prefect.server.api.server import create_app
     from prefect.settings import get_current_settings, temporary_settings
 
-    app = create_app(ephemeral=not schedules, final=True)
+    app = create_app(ephemeral=not schedules, webserver_only=not schedules, final=True)
     path = get_current_settings().home / "prefect.db"
     url = get_current_settings().server.database.connection_url
     is_ours = url is not None and url.get_secret_value().endswith(str(path))
