@@ -44,6 +44,7 @@ class Prediction:
     pv_kw: Floats
     spread_kw: Floats
     total_covariance: Floats | None = None
+    synthetic: bool = False
 
     def __iter__(self) -> Iterator[Floats]:
         return iter((self.load_kw, self.pv_kw, self.spread_kw))
@@ -166,7 +167,8 @@ class Predictor:
         if load.total_covariance is not None and pv.total_covariance is not None:
             covariance = load.total_covariance + pv.total_covariance
         spread_kw = np.hypot(load.spread_kw, pv.spread_kw)
-        return Prediction(load.mean_kw, np.maximum(pv.mean_kw, 0.0), spread_kw, covariance)
+        pv_kw = np.maximum(pv.mean_kw, 0.0)
+        return Prediction(load.mean_kw, pv_kw, spread_kw, covariance, self.homes.synthetic)
 
     @cached_property
     def _meters(self) -> dict[Kind, Meters]:

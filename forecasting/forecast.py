@@ -121,7 +121,7 @@ class Forecast(Shown):
         seen = seen.loc[self.origin - 2 * horizon : table.index[-1]].tz_convert(self.origin.tz)
         figure = charts.fan(table.join(seen.rename("actual"), how="outer"), self.label.unit)
         figure.update_traces(visible=actual is not None, selector={"name": "actual"})
-        return charts.titled(figure, self._card().heading)
+        return charts.titled(figure, self._card().caption)
 
     def _at(self, levels: Floats) -> Floats:
         place = np.interp(levels, LEVELS, np.arange(len(LEVELS)))

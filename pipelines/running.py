@@ -54,8 +54,8 @@ class StudyResult(Shown):
         title = title or next(iter(self.chart_titles), "")
         if title not in self.chart_titles:
             raise InputError(f"there is no chart {title!r}; choose from {self.chart_titles}")
-        heading = Card(title, synthetic=self.synthetic).heading
-        return charts.titled(Figure(self._report.figures[title]), heading)
+        caption = Card(title, synthetic=self.synthetic).caption
+        return charts.titled(Figure(self._report.figures[title]), caption)
 
     def write(self, folder: str | Path) -> Path:
         """Write what `gridcast run` would, whole or not at all, and return the report's path."""

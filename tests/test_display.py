@@ -60,7 +60,18 @@ def test_reprs_are_short(made):
 
 
 @pytest.mark.parametrize(
-    "name", ["dataset", "history", "forecast", "result", "homes", "tracking", "feeder"]
+    "name",
+    [
+        "dataset",
+        "history",
+        "forecast",
+        "result",
+        "homes",
+        "day ahead",
+        "commitment",
+        "tracking",
+        "feeder",
+    ],
 )
 def test_what_comes_from_synthetic_data_says_so(made, name):
     one = made[name]
@@ -89,7 +100,7 @@ def test_a_backtest_is_drawn_end_to_end(made, horizon, points):
     period = {"start": prices.origin - pd.Timedelta(days=2), "end": prices.origin}
     table = gc.backtest("persistence", prices, horizon=horizon, every="6h", **period)
     figure = gc.plot_backtest(table)
-    assert figure.layout.title.text == "Synthetic Backtest of price ($/MWh)"
+    assert figure.layout.title.text == "Synthetic data: Backtest of price ($/MWh)"
     assert points - 1 <= len(set(figure.data[0].x)) == len(figure.data[0].x) <= points
 
 

@@ -118,7 +118,7 @@ class Commitment(Charted):
 
     def _card(self) -> Card:
         facts = {"from": self.times[0], "step": self.step, "homes": len(self.homes)}
-        return Card("Commitment", facts)
+        return Card("Commitment", facts, self.prediction is not None and self.prediction.synthetic)
 
     def _panels(self) -> dict[str, pd.DataFrame]:
         return {"All homes (kW)": pd.DataFrame(self.schedules.meter_kw.sum(axis=0), self.times)}

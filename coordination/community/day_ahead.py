@@ -68,7 +68,8 @@ class DayAheadPlan(Charted):
     def _card(self) -> Card:
         facts = {"from": self.tomorrow.times[0], "homes": len(self.bills)}
         facts |= {"bills ($)": self.bills.sum(), "peak (kW)": self.total_kw.max()}
-        return Card(f"DayAheadPlan, {self.planner}", facts)
+        synthetic = self.tomorrow.prediction is not None and self.tomorrow.prediction.synthetic
+        return Card(f"DayAheadPlan, {self.planner}", facts, synthetic)
 
     def _panels(self) -> dict[str, pd.DataFrame]:
         before_kw = self.tomorrow.net_kw.sum(axis=0)

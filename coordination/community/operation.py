@@ -84,7 +84,8 @@ class Operation:
                 actual_kw.reshape(*prediction.load_kw.shape, -1).mean(axis=2)
                 for actual_kw in self.homes.measured(self.homes.day_from(date))
             )
-            predictions[date] = Prediction(load_kw, pv_kw, np.zeros_like(load_kw))
+            exact = np.zeros_like(load_kw)
+            predictions[date] = Prediction(load_kw, pv_kw, exact, synthetic=self.homes.synthetic)
         return replace(self, predictions=predictions)
 
     @property

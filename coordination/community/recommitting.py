@@ -51,6 +51,7 @@ class Recommitter:
             before.pv_kw[:, rest],
             before.spread_kw[:, rest],
             None if before.total_covariance is None else refreshed.covariance[rest, rest],
+            before.synthetic,
         )
         start_kwh = np.where(moves, energy_kwh, commitment.planned_kwh(slot, passed))
         tomorrow = Tomorrow.of(self.community, commitment.times[rest], prediction, start_kwh)

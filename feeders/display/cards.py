@@ -35,6 +35,11 @@ class Card:
     def heading(self) -> str:
         return ("synthetic " if self.synthetic else "") + _shown(self.title)
 
+    @property
+    def caption(self) -> str:
+        """The title of its chart."""
+        return ("Synthetic data: " if self.synthetic else "") + _shown(self.title)
+
     def _phrases(self) -> list[str]:
         return [f"{key} {_shown(fact)}" for key, fact in self.facts.items() if fact is not None]
 
@@ -94,7 +99,7 @@ class Charted(Shown):
         shown, held = (sum(one.shape[1] for one in part.values()) for part in (drawn, whole))
         rest = f" ({shown} of {held:,} series)" if shown < held else ""
         figure = charts.panels(drawn, panel_height=280 if len(drawn) == 1 else 160)
-        return charts.titled(figure, self._card().heading + rest)
+        return charts.titled(figure, self._card().caption + rest)
 
 
 def _shown(value: object) -> str:

@@ -23,7 +23,7 @@ def plot_backtest(table: pd.DataFrame) -> Figure:
     step = leads[leads > pd.Timedelta(0)].min() if leads.max() else pd.Timedelta(seconds=1)
     figure = charts.fan(end_to_end(table, leads.max() + step), label.unit)
     name = table["series"].iloc[0] if "series" in table else label.text
-    return charts.titled(figure, Card(f"Backtest of {name}", synthetic=label.synthetic).heading)
+    return charts.titled(figure, Card(f"Backtest of {name}", synthetic=label.synthetic).caption)
 
 
 def end_to_end(table: pd.DataFrame, horizon: pd.Timedelta) -> pd.DataFrame:
