@@ -19,7 +19,9 @@ from benchmarks._support import peak_bytes
 from dispatch.policies.catalog import make_policy
 from dispatch.simulation.conditions import Conditions
 from dispatch.simulation.replaying import replay
+from feeders.errors import InputError
 from feeders.synthetic import synthetic_sample
+from forecasting.ensemble import TRAINING_DAYS
 from forecasting.evaluation.backtesting import backtest
 from forecasting.history import History, history_of
 from pipelines.terminal import show_table
@@ -28,10 +30,15 @@ _DAY = pd.Timedelta(days=1)
 _STEP = "30min"
 
 
-def years(count: float) -> None:
+def years(count: float, days_before: int = 0) -> None:
     """The default policy trades a grid battery, on the default model's forecasts."""
-    prices = history_of(synthetic_sample(round(365 * count), step=_STEP), "price")
-    replay(SITE, Conditions(prices), make_policy(), prices.start + 7 * _DAY)
+    prices = history_of(synthetic_sample(days_before + round(365 * count), step=_STEP), "price")
+    replay(SITE, Conditions(prices), make_policy(), prices.start + max(days_before, 7) * _DAY)
+
+
+def later_months(count: float) -> None:
+    """The same, once the history is as long as a model learns from, so that fits stop growing."""
+    years(count / 12, TRAINING_DAYS)
 
 
 def homes(count: float) -> None:
@@ -50,7 +57,7 @@ def inputs(count: float) -> None:
     _last_weeks([replace(prices, observed=pd.DataFrame(noise, prices.target.index))])
 
 
-USUAL: dict[Callable[[float], None], int] = {years: 1, homes: 53, inputs: 5}
+USUAL: dict[Callable[[float], None], int] = {years: 1, later_months: 6, homes: 53, inputs: 5}
 
 
 def _last_weeks(histories: list[History]) -> None:
@@ -65,13 +72,17 @@ def _cost(case: Callable[[float], None], count: int) -> tuple[float, float]:
     return time.process_time() - began, (peak_bytes() - held) / 1e6
 
 
-def run() -> dict[str, Any]:
+def run(*names: str) -> dict[str, Any]:
+    cases = {case.__name__: case for case in USUAL}
+    if unknown := set(names) - set(cases):
+        raise InputError(f"no part {', '.join(unknown)}; choose from {', '.join(cases)}")
     rows = {}
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        for case, usual in USUAL.items():
+        for name in names or cases:
+            case, usual = cases[name], USUAL[cases[name]]
             seconds, mb = pool.submit(_cost, case, usual).result()
             more_seconds, more_mb = pool.submit(_cost, case, 10 * usual).result()
-            rows[case.__name__] = {
+            rows[name] = {
                 "usual": usual,
                 "cpu_seconds": seconds,
                 "time_ratio": more_seconds / seconds,
