@@ -150,10 +150,13 @@ def plan_by_value(site: SitePhysics, outlook: Outlook, energy_kwh: float, ending
 
 
 def marginal_values_by_step(
-    site: SitePhysics, table: Floats, final: Floats, edges: Floats
+    site: SitePhysics, table: Floats, final: Floats, edges: Floats, head: int | None
 ) -> Floats:
-    """The marginal value of a kWh held at the end of each step, between each pair of `edges`."""
-    values = np.empty((len(table), len(edges) - 1))
+    """The marginal value of a kWh held at the end of each step, between each pair of `edges`.
+
+    With a `head`, it is for only so many of the first steps.
+    """
+    values = np.empty((len(table[:head]), len(edges) - 1))
     for start in range(0, len(table), _BLOCK)[::-1]:
         block = slice(start, start + _BLOCK)
         rows, bounds = sweep_back(site, table[block], final)

@@ -12,6 +12,7 @@ from dispatch.planners.dynamic import final_curve, marginal_values_by_step
 from dispatch.planners.outlook import HOURS, SELL, Ending
 from dispatch.planners.stage_cost import (
     MOST_CORNERS,
+    Meter,
     best_grid_kw,
     fill_corners,
     hourly_cost,
@@ -43,11 +44,15 @@ def open_ending(store: StorePhysics, table: Floats) -> Ending:
     return Ending(max(typical, 0.0) * store.discharge_efficiency)
 
 
-def hindsight_values(site: SitePhysics, tables: Iterable[Floats], levels: int = LEVELS) -> Floats:
+def hindsight_values(
+    site: SitePhysics, tables: Iterable[Floats], levels: int = LEVELS, head: int | None = None
+) -> Floats:
     """The value at the end of each step to one who knows what follows, averaged over outlooks."""
     store, edges = site.battery, edges_kwh(site.battery, levels)
     by_outlook = [
-        marginal_values_by_step(site, table, final_curve(store, open_ending(store, table)), edges)
+        marginal_values_by_step(
+            site, table, final_curve(store, open_ending(store, table)), edges, head
+        )
         for table in tables
     ]
     return np.asarray(np.mean(by_outlook, axis=0))
@@ -55,23 +60,23 @@ def hindsight_values(site: SitePhysics, tables: Iterable[Floats], levels: int = 
 
 @kernel
 def _outcome(
-    site: SitePhysics,
+    store: StorePhysics,
     curve: Floats,
     corners: Floats,
     count: int,
-    expected: Floats,
-    actual: Floats,
-    step: int,
+    expected: Meter,
+    actual: Meter,
+    hours: float,
     usable_kwh: float,
 ) -> tuple[float, float]:
-    """Act on the expected price and pay the actual one: the cost, and the usable energy left."""
-    store, hours = site.battery, actual[step, HOURS]
-    if store.leak_per_hour:
-        usable_kwh *= retention(store, hours)
+    """Act on the expected price and pay the actual one: the cost, and the usable energy left.
+
+    `usable_kwh` is net of the step's leak.
+    """
     gain_kwh = best_gain(curve, corners, count, usable_kwh)
     power_kw = power_to_gain(store, gain_kwh, hours)
-    grid_kw = best_grid_kw(meter_at(site, expected, step), power_kw)
-    bill = hourly_cost(meter_at(site, actual, step), grid_kw) * hours
+    grid_kw = best_grid_kw(expected, power_kw)
+    bill = hourly_cost(actual, grid_kw) * hours
     return bill + wear_cost(store, power_kw, hours), usable_kwh + gain_kwh
 
 
@@ -99,9 +104,12 @@ def realised_values(
             curve[level, RISE] = -marginal[step, level]
             realised[step, level] = saved / curve[level, WIDTH]
         count = fill_corners(site, expected, step, corners)
+        believed, real = meter_at(site, expected, step), meter_at(site, actual, step)
+        hours = actual[step, HOURS]
+        kept = retention(site.battery, hours)
         for point in range(points + 1):
             cost, left_kwh = _outcome(
-                site, curve, corners, count, expected, actual, step, point * gap_kwh
+                site.battery, curve, corners, count, believed, real, hours, point * gap_kwh * kept
             )
             below = min(int(left_kwh / gap_kwh), points - 1)
             onward = (left_kwh / gap_kwh - below) * (later[below + 1] - later[below])
@@ -133,7 +141,10 @@ def settle_shadows(
                 ) / levels
                 curve[level, RISE] = -marginal[shadow, step, level]
             count = fill_corners(site, expected[shadow], step, corners)
+            believed, real = meter_at(site, expected[shadow], step), meter_at(site, actual, step)
+            hours = actual[step, HOURS]
+            kept_kwh = usable_kwh[shadow] * retention(site.battery, hours)
             cost, usable_kwh[shadow] = _outcome(
-                site, curve, corners, count, expected[shadow], actual, step, usable_kwh[shadow]
+                site.battery, curve, corners, count, believed, real, hours, kept_kwh
             )
             costs[shadow] += cost

@@ -41,6 +41,6 @@ class SampledPaths(ValuePolicy):
         tables = (self._lengthened(now, one, self.refresh_hours).table for one in outlooks)
         self.memory["paths"] = {
             "tick": now.tick,
-            "worth": hindsight_values(now.physics, tables, _LEVELS)[:head],
+            "worth": hindsight_values(now.physics, tables, _LEVELS, head),
             "price": np.median(paths["price"][:, :head], 0) if "price" in paths else np.zeros(head),
         }

@@ -65,7 +65,7 @@ class TradeOptions:
             per_spot * efficiency,
             2 * size / max(size.sum(axis=1).mean(), 1e-9),
         )
-        return cls(*(part[:, size.any(axis=0)].astype(np.float32) for part in parts))
+        return cls(*(part[:, size.any(axis=0)].astype(np.float32, order="C") for part in parts))
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class DecisionLoss:
         """Worked out with the rows as the last axis, since NumPy is slow along short ones."""
 
         def of_rows(table: Floats) -> Floats:
-            return np.ascontiguousarray(table[rows.ravel()].T)
+            return np.ascontiguousarray(table.take(rows.ravel(), axis=0).T)
 
         labels = of_rows(self.labels)
         estimates = outputs.reshape(rows.size, -1).T.copy() + of_rows(self.offsets)

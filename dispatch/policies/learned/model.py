@@ -42,14 +42,21 @@ _UNSETTLED_HOURS = 12
 _SOFTNESS = {True: 0.1, False: 0.2}
 
 
-def fit(now: Moment, typical: TypicalDay, price_known: bool, last: Model | None) -> Model:
-    """Learn from the intervals just before `now`, one for each row of `typical`.
+def past_features(now: Moment, typical: TypicalDay, price_known: bool) -> Floats:
+    """The features of the intervals just before `now`, one for each row of `typical`."""
+    positions = np.arange(now.position - len(typical.spot), now.position)
+    return features(now, positions, typical, now.past("price")[positions] if price_known else None)
+
+
+def fit(
+    now: Moment, typical: TypicalDay, own: Floats, price_known: bool, last: Model | None
+) -> Model:
+    """Learn from the intervals just before `now`, whose `past_features` are `own`.
 
     If the `last` model is of the same shape, it stands in for the first round.
     """
     count, rng = len(typical.spot), np.random.default_rng(0)
     positions, spot = np.arange(now.position - count, now.position), now.past("price")[-count:]
-    own = features(now, positions, typical, spot if price_known else None)
     offsets, table = _offsets(now, typical, own, price_known), now.past_inputs()
     scaling = InputScaling.of(table.names, table.values[positions - 1])
     centre = own.mean(axis=0)

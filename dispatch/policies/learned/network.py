@@ -54,7 +54,7 @@ def train(
     for step, rows in enumerate(
         rng.integers(len(inputs), size=(steps, len(weights["w0"]), _BATCH))
     ):
-        layers = _layers(weights, inputs[rows])
+        layers = _layers(weights, inputs.take(rows, axis=0))
         slopes = _back_propagate(weights, layers, gradient(layers[-1], rows) / _BATCH)
         pace = rate * min((step + 1) / _WARM_UP_STEPS, 1.0) * (1 - step / steps)
         unbiased = pace * (1 - 0.99 ** (step + 1)) ** 0.5
@@ -67,9 +67,12 @@ def train(
 
 
 def _layers(weights: Weights, inputs: Floats) -> list[Floats]:
-    first = np.maximum(inputs @ weights["w0"] + weights["b0"], 0)
-    second = np.maximum(first @ weights["w1"] + weights["b1"], 0)
-    return [inputs, first, second, second @ weights["w2"] + weights["b2"]]
+    layers = [inputs]
+    for layer in range(3):
+        sums = layers[-1] @ weights[f"w{layer}"]
+        sums += weights[f"b{layer}"]
+        layers.append(np.maximum(sums, 0, out=sums) if layer < 2 else sums)
+    return layers
 
 
 def _back_propagate(weights: Weights, layers: list[Floats], error: Floats) -> Weights:

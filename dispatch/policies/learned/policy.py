@@ -5,10 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from dispatch.planners.marginal_value import as_curve
-from dispatch.policies.learned.model import Model, estimate, fit
+from dispatch.policies.learned.model import Model, estimate, fit, past_features
 from dispatch.policies.learned.typical import TypicalDay, day_start, typical_day
 from dispatch.policies.valuing import Estimate, Valuation, ValuePolicy
 from dispatch.simulation.moment import Moment
+from feeders.arrays import Floats
 from feeders.clock import parse_duration
 
 LEAST_DAYS = 10
@@ -73,15 +74,24 @@ class LearnedValue(ValuePolicy):
         if self._is_prepared(now, cut):
             return dict(self.memory["prepared"])
         then, stop = now.earlier(cut), cut
+        price_known = now.price_known or not now.rates.follows_spot
         days: list[TypicalDay] = []
+        features: dict[tuple[int, bool], Floats] = {}
         while stop > now.steps_per_day and len(days) < _MOST_DAYS:
-            start = day_start(now.earlier(stop - 1))
+            start, end = day_start(now.earlier(stop - 1)), now.earlier(stop)
             days.append(self._typical(now.earlier(start)).rows(slice(stop - start)))
+            if (key := (end.tick, price_known)) in self._features:
+                features[key] = self._features[key]
+            else:
+                features[key] = past_features(end, days[-1], price_known)
             stop = start
+        self._features.clear()
+        self._features.update(features)
+        own = np.concatenate([*reversed(features.values())])
         typical = TypicalDay(*(np.concatenate(field) for field in zip(*days[::-1], strict=True)))
         last = self.memory.get(_entry(now))
         last = last if last and last["tick"] < then.tick else None  # or it has seen what follows
-        model = fit(then, typical, now.price_known or not now.rates.follows_spot, last)
+        model = fit(then, typical, own, price_known, last)
         return {**model, "tick": then.tick, "seen": cut - stop, "entry": _entry(now)}
 
     def _typical(self, then: Moment) -> TypicalDay:
@@ -93,6 +103,11 @@ class LearnedValue(ValuePolicy):
     @cached_property
     def _days(self) -> dict[int, TypicalDay]:
         """Not part of the memory, since the data gives it again."""
+        return {}
+
+    @cached_property
+    def _features(self) -> dict[tuple[int, bool], Floats]:
+        """Those of the last fit, by the end of each day and whether its prices were known."""
         return {}
 
     @cached_property

@@ -64,7 +64,7 @@ def typical_day(now: Moment) -> TypicalDay:
     tables = table[None].repeat(len(raw[tried]), axis=0)
     for column, series in zip((LOAD, PV_OUTPUT, HEAT), days.values(), strict=True):
         tables[:, :, column] = series[tried]
-    marginal = hindsight_values(now.physics, tables)[:day]
+    marginal = hindsight_values(now.physics, tables, head=day)
 
     today = slice(now.position, now.position + day)
     last_week = now.rates.buy(clipped[:7], today)
