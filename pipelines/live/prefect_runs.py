@@ -78,6 +78,7 @@ class Deployments:
         """Record the loop's runs and start those that are due. Returns the seconds to the next."""
         now = datetime.now(UTC)
         scheduled = self._scheduled(now + timedelta(seconds=_LONGEST_WAIT_S), bool(finished))
+        scheduled = self._without_repeats(scheduled)
         while finished:
             self._record(finished[0], scheduled)
             finished.popleft()
@@ -106,6 +107,18 @@ class Deployments:
             "next_scheduled_start_time": {"before_": before},
         }
         return self._client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(wanted))
+
+    def _without_repeats(self, scheduled: list[Any]) -> list[Any]:
+        """Delete a job's second run for the same time.
+
+        A server that has just started may add runs for a schedule while `_register` replaces it.
+        """
+        kept: dict[object, Any] = {}
+        for run in scheduled:
+            key = (run.deployment_id, _due(run)) if run.auto_scheduled else run.id
+            if kept.setdefault(key, run) is not run:
+                self._client.delete_flow_run(run.id)
+        return list(kept.values())
 
     def _register(self, flow_id: UUID, job: JobListing) -> UUID:
         schedules: list[CronSchedule | IntervalSchedule] = []

@@ -53,11 +53,11 @@ def test_control_outlives_prefect_whose_schedules_and_history_carry_on(
         return re.findall(rf"{label}: +(http://127.0.0.1:\d+)", log.read_text())
 
     def runs(state, job="cycle", **facts):
+        wanted = {"flow_runs": {"state": {"name": {"any_": [state]}}}}  # an answer holds only 200
         return [
             run
-            for run in api.post("/flow_runs/filter").json()
-            if (run["state_name"], run["parameters"]["job"]) == (state, job)
-            and facts.items() <= run.items()
+            for run in api.post("/flow_runs/filter", json=wanted).json()
+            if run["parameters"]["job"] == job and facts.items() <= run.items()
         ]
 
     try:
@@ -78,6 +78,18 @@ def test_control_outlives_prefect_whose_schedules_and_history_carry_on(
             for tags in (before[0]["tags"], ["gridcast"])
         )
         eventually(lambda: runs("Cancelled", id=ours) and runs("Cancelled", id=older), serving)
+
+        # Two runs for one time, as when the scheduler works on a schedule that is being replaced.
+        cycle = f"/deployments/{before[0]['deployment_id']}"
+        [held] = api.get(f"{cycle}/schedules").json()
+        api.post(f"{cycle}/schedules", json=[{"schedule": held["schedule"]}]).raise_for_status()
+        soon = pd.Timestamp.now("UTC").ceil("5s") + pd.Timedelta("200s")
+        window = {"start_time": soon.isoformat(), "min_runs": 1, "max_runs": 1}
+        api.post(f"{cycle}/schedule", json=window).raise_for_status()
+        then = {"expected_start_time": dict.fromkeys(("after_", "before_"), soon.isoformat())}
+        eventually(
+            lambda: api.post("/flow_runs/count", json={"flow_runs": then}).json() == 1, serving
+        )
 
         started = psutil.Process(serving.pid).children(recursive=True)
         [server] = [one for one in started if "pipelines.prefect_server" in one.cmdline()]
