@@ -3,7 +3,9 @@ import pandas as pd
 import pytest
 
 from feeders import InputError, ReadOptions, read
-from tests.feeders.samples import at, noted, table, times, wall
+from feeders.options import state_of_nmi
+from tests.feeders.home_files import BOUGHT, LOAD, PV, SOLD, columns
+from tests.feeders.samples import at, channel, kwh, nem12, noted, table, times, wall
 
 SYDNEY = "Australia/Sydney"
 ENDS = ",".join(f"{minute // 60 % 24}:{minute % 60:02}" for minute in range(30, 1441, 30))
@@ -226,3 +228,40 @@ def test_real_portal_exports_keep_their_energy(reference):
     export_kw, totals = read(path).series("export"), pd.read_csv(path)["state"]
     assert export_kw.min() == 0
     assert export_kw.sum() == pytest.approx(totals.iloc[-1] - totals.iloc[0], rel=0.003)
+
+
+def test_the_advice_for_uneven_energy_works(load):
+    text = table("time,kWh", [*wall("2025-01-01", 9), "2025-01-01 04:11"], [1, 2] * 5)
+    assert load(text, interval="1h").series("load").tolist() == [3] * 5
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_true_load_is_recovered_whichever_sign_the_battery_has(write, sign):
+    battery = 0.8 * SOLD - 0.9 * BOUGHT
+    net = LOAD - PV + battery
+    meter = nem12(
+        channel("E1", {20250203: list(net.clip(0))}),
+        channel("B1", {20250203: list((-net).clip(0))}),
+    )
+    inverter = columns("time,Solar (kW),Battery (kW)", 2 * PV, 2 * sign * battery)
+    dataset = read([write(meter, "meter.csv"), write(inverter)])
+    assert dataset.series("load").to_numpy() == pytest.approx(2 * LOAD)
+    assert noted(dataset, "has a battery", "recovered")
+
+
+def test_without_pv_a_battery_is_still_taken_out_of_the_meter(load):
+    dataset = load(columns("time,Grid (kW),Battery (kW)", 2 * (LOAD - PV + SOLD), 2 * SOLD))
+    assert (kwh(dataset, "load"), kwh(dataset, "pv")) == pytest.approx((BOUGHT.sum(), SOLD.sum()))
+
+
+def test_pv_is_zero_in_the_nights_that_it_skips_but_a_fault_by_day_stays_a_gap(load):
+    power = pd.Series(np.tile(PV, 3), times("2025-02-03", 144))
+    power["2025-02-04 11:00":"2025-02-04 12:30"] = np.nan
+    kept = power[power > 0]
+    pv = load(table("time,pv_kw", kept.index, kept)).series("pv")
+    pd.testing.assert_series_equal(pv, power[kept.index[0] : kept.index[-1]], check_names=False)
+
+
+def test_an_nmi_shows_its_state():
+    nmis = "41020000001", "6305000000", "2001000000", "QB00000001", "8001000000", "13"
+    assert list(map(state_of_nmi, nmis)) == ["NSW1", "VIC1", "SA1", "QLD1", None, None]

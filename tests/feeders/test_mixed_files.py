@@ -3,6 +3,8 @@
 import pytest
 
 from feeders import InputError, ReadOptions, Store, read
+from tests.feeders.home_files import BOUGHT, CONTROLLED, FILES, HOT_WATER, LOAD, SOLD, agl, columns
+from tests.feeders.samples import channel, kwh, nem12
 
 AEMO = (
     "REGION,SETTLEMENTDATE,TOTALDEMAND,RRP,PERIODTYPE\n"
@@ -43,3 +45,34 @@ def test_options_that_a_store_cannot_obey_are_noted(beside_aemo, tmp_path):
     Store(tmp_path / "store").add(read(beside_aemo("price")[0]))
     notes = read(tmp_path / "store", ReadOptions(unit="c/kWh")).notes
     assert any("ingest the files again" in note for note in notes)
+
+
+@pytest.mark.parametrize(
+    "header", ["date,Imports -  MW,Solar (Rooftop) -  MW", "time,import_mw,load_mw"]
+)
+def test_a_markets_flows_never_clash_with_a_homes(write, header):
+    market = write(columns(header, [120] * 48, [5] * 48), "market.csv")
+    dataset = read([write(FILES["columns of channels"][0]), market])
+    assert kwh(dataset, "import") == pytest.approx(CONTROLLED["import"].sum())
+    assert "load" not in dataset and set(dataset.series(header.split(",")[1])) == {120}
+
+
+def test_consumption_and_feed_in_are_a_net_meter_from_two_files_too(write):
+    bought, sold = columns("time,Usage (kWh)", BOUGHT), columns("time,Feed In (kWh)", SOLD)
+    dataset = read([write(bought, "bought.csv"), write(sold)])
+    assert dataset.names == ["import", "export"]
+
+
+def test_an_inverters_file_beside_the_meters(write):
+    files = write(FILES["NEM12 in MWh"][0], "meter.csv"), write(FILES["Sungrow"][0])
+    dataset = read(files)
+    assert kwh(dataset, "import") == pytest.approx(CONTROLLED["import"].sum())
+    assert kwh(dataset, "load") == pytest.approx((LOAD + HOT_WATER).sum())
+    chosen = read(files, ReadOptions(columns={"import": "Purchased Energy(W)"}))
+    assert kwh(chosen, "import") == pytest.approx(BOUGHT.sum())
+
+
+def test_one_meter_from_two_sources_counts_once(write):
+    network = write(nem12(channel("E1", {20250203: list(LOAD)}, nmi="41020000001")), "nem12.csv")
+    dataset = read([network, write(agl(("7#E1", "Generalusage", LOAD)))])
+    assert kwh(dataset, "import") == pytest.approx(LOAD.sum())
