@@ -74,25 +74,27 @@ class LearnedValue(ValuePolicy):
         if self._is_prepared(now, cut):
             return dict(self.memory["prepared"])
         then, stop = now.earlier(cut), cut
-        price_known = now.price_known or not now.rates.follows_spot
-        days: list[TypicalDay] = []
-        features: dict[tuple[int, bool], Floats] = {}
+        days: dict[int, TypicalDay] = {}  # by the position at which each ends
         while stop > now.steps_per_day and len(days) < _MOST_DAYS:
-            start, end = day_start(now.earlier(stop - 1)), now.earlier(stop)
-            days.append(self._typical(now.earlier(start)).rows(slice(stop - start)))
-            if (key := (end.tick, price_known)) in self._features:
-                features[key] = self._features[key]
-            else:
-                features[key] = past_features(end, days[-1], price_known)
+            start = day_start(now.earlier(stop - 1))
+            days[stop] = self._typical(now.earlier(start)).rows(slice(stop - start))
             stop = start
-        self._features.clear()
-        self._features.update(features)
-        own = np.concatenate([*reversed(features.values())])
-        typical = TypicalDay(*(np.concatenate(field) for field in zip(*days[::-1], strict=True)))
+        days = dict(reversed(days.items()))
+        typical = TypicalDay(*(np.concatenate(field) for field in zip(*days.values(), strict=True)))
         last = self.memory.get(_entry(now))
         last = last if last and last["tick"] < then.tick else None  # or it has seen what follows
-        model = fit(then, typical, own, price_known, last)
+        model = fit(then, typical, self._features_of(now, days), _knows_its_price(now), last)
         return {**model, "tick": then.tick, "seen": cut - stop, "entry": _entry(now)}
+
+    def _features_of(self, now: Moment, days: dict[int, TypicalDay]) -> Floats:
+        """One row for each interval of those days. Most were worked out for the last fit."""
+        held, price_known = self._features.copy(), _knows_its_price(now)
+        self._features.clear()
+        for stop, day in days.items():
+            end = now.earlier(stop)
+            key = end.tick, price_known
+            self._features[key] = held[key] if key in held else past_features(end, day, price_known)
+        return np.concatenate(list(self._features.values()))
 
     def _typical(self, then: Moment) -> TypicalDay:
         if then.tick not in self._days:
@@ -117,6 +119,11 @@ class LearnedValue(ValuePolicy):
         )
 
 
+def _knows_its_price(now: Moment) -> bool:
+    """The spot price is known, or the tariff does not follow it."""
+    return now.price_known or not now.rates.follows_spot
+
+
 def _entry(now: Moment) -> str:
     """The model's key in saved files. Knowing the price calls for another than guessing it."""
-    return "worth" if now.price_known or not now.rates.follows_spot else "worth_and_price"
+    return "worth" if _knows_its_price(now) else "worth_and_price"
