@@ -1,13 +1,19 @@
-"""What benchmarks share: the reference data, a stopwatch and a memory gauge."""
+"""What benchmarks share: their parts, the reference data, a stopwatch and a memory gauge."""
 
 import os
 import resource
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from feeders.errors import InputError
+
+
+def check_parts(names: Collection[str], parts: Collection[str]) -> None:
+    """Refuse a name that is none of a benchmark's parts."""
+    if unknown := [name for name in names if name not in parts]:
+        raise InputError(f"there is no part {', '.join(unknown)}; choose from {', '.join(parts)}")
 
 
 def reference(*parts: str) -> Path:

@@ -19,9 +19,8 @@ from benchmarks._datasets import (
     last_week_start,
     market,
 )
-from benchmarks._support import market_files, peak_bytes, reference
+from benchmarks._support import check_parts, market_files, peak_bytes, reference
 from feeders.clock import parse_time
-from feeders.errors import InputError
 from feeders.options import ReadOptions
 from feeders.reading import read
 from forecasting.catalog import make_forecaster
@@ -252,8 +251,7 @@ PARTS = {
 
 
 def run(*names: str) -> dict[str, Any]:
-    if unknown := set(names) - set(PARTS):
-        raise InputError(f"no part {', '.join(unknown)}; choose from {', '.join(PARTS)}")
+    check_parts(names, PARTS)
     figures = {}
     for name in names or PARTS:
         figures[name] = rows = PARTS[name]()

@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 
 from benchmarks._datasets import homes
-from benchmarks._support import market_files, reference
+from benchmarks._support import check_parts, market_files, reference
 from dispatch.model.devices import Battery
 from dispatch.model.site import Site
 from dispatch.model.tariffs import Block, Period, TimeOfUse
@@ -25,7 +25,6 @@ from dispatch.simulation.control import Setpoint
 from dispatch.simulation.moment import Moment
 from dispatch.simulation.policy import Memory, Policy
 from dispatch.simulation.replaying import replay
-from feeders.errors import InputError
 from feeders.synthetic import synthetic_sample
 from pipelines.output import write_csv
 from pipelines.terminal import show_table
@@ -116,8 +115,7 @@ def blocks() -> dict[str, float]:
 
 def run(*names: str) -> dict[str, Any]:
     parts = {"speed": speed, "blocks": blocks}
-    if unknown := set(names) - set(parts):
-        raise InputError(f"there is no part {unknown.pop()!r}; choose from {', '.join(parts)}")
+    check_parts(names, parts)
     return {name: parts[name]() for name in names or parts}
 
 

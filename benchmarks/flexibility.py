@@ -1,7 +1,7 @@
 """Appliances, load shifting, reserve bidding and heat-store sizing."""
 
 from benchmarks import _appliances, _heat, _reserve, _shifting
-from feeders.errors import InputError
+from benchmarks._support import check_parts
 
 PARTS = {
     "appliances": _appliances.measure,
@@ -13,6 +13,5 @@ PARTS = {
 
 def run(*parts: str) -> dict[str, float]:
     """Any of the parts; by default, all."""
-    if unknown := set(parts) - set(PARTS):
-        raise InputError(f"there is no part {unknown.pop()}; choose from {', '.join(PARTS)}")
+    check_parts(parts, PARTS)
     return {key: figure for part in parts or PARTS for key, figure in PARTS[part]().items()}

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from benchmarks import _cycle_costs, _faulty_month, _ingest
-from feeders.errors import InputError
+from benchmarks._support import check_parts
 from pipelines.terminal import show_table
 
 
@@ -20,10 +20,7 @@ def run(*parts: str) -> dict[str, Any]:
         "cycle": _cycle_costs.measure,
         "month": _faulty_month.measure,
     }
-    if unknown := set(parts) - {*measures, "ingest", "faults"}:
-        raise InputError(
-            f"there is no part {unknown.pop()}; choose from {', '.join(measures)}, ingest, faults"
-        )
+    check_parts(parts, [*measures, "ingest", "faults"])
     figures: dict[str, Any] = {}
     with tempfile.TemporaryDirectory() as folder:
         for name, measure in measures.items():

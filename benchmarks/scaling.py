@@ -15,11 +15,10 @@ import numpy as np
 import pandas as pd
 
 from benchmarks._markets import SITE
-from benchmarks._support import peak_bytes
+from benchmarks._support import check_parts, peak_bytes
 from dispatch.policies.catalog import make_policy
 from dispatch.simulation.conditions import Conditions
 from dispatch.simulation.replaying import replay
-from feeders.errors import InputError
 from feeders.synthetic import synthetic_sample
 from forecasting.ensemble import TRAINING_DAYS
 from forecasting.evaluation.backtesting import backtest
@@ -74,8 +73,7 @@ def _cost(case: Callable[[float], None], count: int) -> tuple[float, float]:
 
 def run(*names: str) -> dict[str, Any]:
     cases = {case.__name__: case for case in USUAL}
-    if unknown := set(names) - set(cases):
-        raise InputError(f"no part {', '.join(unknown)}; choose from {', '.join(cases)}")
+    check_parts(names, cases)
     rows = {}
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         for name in names or cases:

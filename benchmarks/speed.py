@@ -18,7 +18,7 @@ import yaml
 
 from benchmarks._commands import CHECKOUT, gridcast
 from benchmarks._datasets import homes
-from benchmarks._support import market_files, reference
+from benchmarks._support import check_parts, market_files, reference
 from feeders.errors import InputError
 from pipelines.scenario.loading import settings_of
 from pipelines.terminal import show_table
@@ -83,8 +83,7 @@ PARTS: dict[str, Callable[[Path, Path], Figures]] = {
 
 
 def run(*names: str) -> dict[str, Any]:
-    if unknown := set(names) - set(PARTS):
-        raise InputError(f"no part {', '.join(unknown)}; choose from {', '.join(PARTS)}")
+    check_parts(names, PARTS)
     figures = {}
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
